@@ -1,0 +1,249 @@
+//! The validated config: every name is resolved, every default filled in and every path ready to open.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use hickory_proto::rr::Name;
+
+use super::{CheckId, ClassId, ClusterId, Family, Prefix, Serial, ServerId};
+use crate::input::Span;
+
+/// Sixteen AAAA records and a short name still fit the 512 bytes of a reply without EDNS.
+pub const MAX_ANSWERS: usize = 16;
+
+/// Classes, checks, clusters and services are sorted by name, so the order of the file decides nothing.
+#[derive(Debug, Clone)]
+pub struct Config {
+    pub state_dir: PathBuf,
+    pub dns: Dns,
+    pub http: Http,
+    pub zones: Vec<Zone>,
+    pub map: MapFiles,
+    pub rules: Vec<Rule>,
+    pub allocation: Allocation,
+    pub classes: Vec<Class>,
+    pub checks: Vec<Check>,
+    pub clusters: Vec<Cluster>,
+    /// The servers of all clusters.
+    pub servers: Vec<Server>,
+    pub services: Vec<Service>,
+}
+
+/// A file that the config names, and the place that names it.
+#[derive(Debug, Clone)]
+pub struct NamedFile {
+    pub path: PathBuf,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub struct Dns {
+    pub listen: Vec<SocketAddr>,
+    /// UDP workers; `None` is one a core.
+    pub threads: Option<usize>,
+    /// What NSID (RFC 5001) answers; `None` leaves the option unanswered.
+    pub nsid: Option<String>,
+    /// Cookie secrets that nodes share; `None` is one generated in the state folder.
+    pub cookie_secret_file: Option<NamedFile>,
+    /// Whether a CNAME to a steered name in the same zone is followed, or sent alone.
+    pub follow_steered_cname: bool,
+    pub tcp: Tcp,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Tcp {
+    pub max_connections: usize,
+    pub max_connections_per_client: usize,
+    pub idle_timeout: Duration,
+}
+
+#[derive(Debug, Clone)]
+pub struct Http {
+    pub listen: SocketAddr,
+    /// `None` is a token generated in the state folder.
+    pub token_file: Option<NamedFile>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Zone {
+    /// Absolute and in lower case, like every name in the model.
+    pub name: Name,
+    pub file: NamedFile,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct MapFiles {
+    /// `None` is the built-in table.
+    pub geo: Option<NamedFile>,
+    pub asn: Option<NamedFile>,
+    pub geofeeds: Vec<NamedFile>,
+    pub networks: Vec<NamedFile>,
+    pub latency: Vec<NamedFile>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Rule {
+    pub matches: Vec<Match>,
+    pub prefer: Vec<ClusterId>,
+    pub only: bool,
+    pub classes: Vec<ClassId>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Match {
+    pub selector: Selector,
+    pub span: Span,
+}
+
+/// A set of addresses, most specific kind first. Codes are in upper case.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Selector {
+    Prefix(Prefix),
+    Asn(u32),
+    /// `region` is a code (`CA`) or a name (`California`), as written.
+    Region {
+        country: [u8; 2],
+        region: String,
+    },
+    Country([u8; 2]),
+    Continent([u8; 2]),
+    Default,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Allocation {
+    pub interval: Duration,
+    /// The share of capacity that all clusters fill before any goes higher.
+    pub target: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Class {
+    pub name: String,
+    pub load_per_query: f64,
+    /// The clusters that may carry it, in rising order. Each has a server in `pool`.
+    pub clusters: Vec<ClusterId>,
+    pub pool: String,
+}
+
+#[derive(Debug, Clone)]
+pub struct Check {
+    pub name: String,
+    pub probe: Probe,
+    pub interval: Duration,
+    /// At most `interval`.
+    pub timeout: Duration,
+    pub rise: u32,
+    pub fall: u32,
+}
+
+#[derive(Debug, Clone)]
+pub enum Probe {
+    Icmp,
+    Tcp { port: u16 },
+    Http(HttpProbe),
+}
+
+#[derive(Debug, Clone)]
+pub struct HttpProbe {
+    pub port: u16,
+    pub path: String,
+    /// The Host header; `None` is the probed address.
+    pub host: Option<String>,
+    /// The statuses that pass.
+    pub status: Vec<RangeInclusive<u16>>,
+    /// Text that the body must hold.
+    pub body: Option<String>,
+    /// Present for HTTPS.
+    pub tls: Option<ProbeTls>,
+}
+
+#[derive(Debug, Clone)]
+pub struct ProbeTls {
+    /// The name to ask for and verify; `None` is the host, else the probed address.
+    pub sni: Option<String>,
+    /// PEM certificates to trust in place of the system's.
+    pub ca_file: Option<NamedFile>,
+    pub verify: bool,
+}
+
+/// Degrees north and east.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Location {
+    pub latitude: f64,
+    pub longitude: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Cluster {
+    pub name: String,
+    pub location: Option<Location>,
+    /// `None` is no limit.
+    pub capacity: Option<f64>,
+    pub class_capacity: Vec<(ClassId, f64)>,
+    /// Whom it keeps first when full, best first.
+    pub prefer: Vec<Match>,
+    pub servers: Vec<ServerId>,
+}
+
+/// It has an address of at least one family.
+#[derive(Debug, Clone)]
+pub struct Server {
+    pub name: String,
+    pub cluster: ClusterId,
+    pub ipv4: Option<Ipv4Addr>,
+    pub ipv6: Option<Ipv6Addr>,
+    /// Above zero.
+    pub weight: f64,
+    pub pool: String,
+    /// Its own check, else its cluster's; `None` is always healthy.
+    pub check: Option<CheckId>,
+    /// Probed in place of the served addresses.
+    pub probe_address: Option<IpAddr>,
+}
+
+impl Server {
+    pub fn address(&self, family: Family) -> Option<IpAddr> {
+        match family {
+            Family::V4 => self.ipv4.map(IpAddr::V4),
+            Family::V6 => self.ipv6.map(IpAddr::V6),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Service {
+    pub name: String,
+    pub names: Vec<SteeredName>,
+    pub serials: RangeInclusive<Serial>,
+    pub class: ClassId,
+    /// In seconds.
+    pub ttl: u32,
+    /// The bounds of k, within 1 and [`MAX_ANSWERS`].
+    pub answers: RangeInclusive<u8>,
+    pub when_down: WhenDown,
+}
+
+#[derive(Debug, Clone)]
+pub struct SteeredName {
+    pub pattern: Pattern,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Pattern {
+    /// One name. A first label of `*` makes it a wildcard, as in a zone file.
+    Name(Name),
+    /// The children of `parent` whose label is a serial, without leading zeros, between `before` and `after`.
+    Serial { before: String, after: String, parent: Name },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum WhenDown {
+    Serve,
+    ServFail,
+    /// At most [`MAX_ANSWERS`] of each family.
+    Addresses(Vec<IpAddr>),
+}

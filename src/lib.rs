@@ -1,0 +1,6 @@
+//! usher is an authoritative DNS server that seats every client at the nearest edge cluster that still has room.
+//!
+//! The library offers only the entry point of the command line.
+
+mod config;
+mod input;
