@@ -4,3 +4,4 @@
 
 mod config;
 mod input;
+mod zone;
