@@ -2,6 +2,7 @@
 //!
 //! The library offers only the entry point of the command line.
 
+mod answer;
 mod config;
 mod input;
 mod zone;

@@ -1,0 +1,40 @@
+//! What the answer function asks of the part that picks servers.
+
+use std::net::IpAddr;
+
+use arrayvec::ArrayVec;
+
+use crate::config::{Family, MAX_ANSWERS, Serial, ServiceId};
+
+/// Picks the addresses of steered names.
+pub trait Steer {
+    /// Fills `addresses`, which come empty, with some of the asked family. It counts demand, so one query calls it at
+    /// most once.
+    fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered;
+}
+
+/// Who wants what. No address in it is of the form `::ffff:a.b.c.d`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Ask {
+    pub service: ServiceId,
+    pub serial: Option<Serial>,
+    pub family: Family,
+    pub resolver: IpAddr,
+    /// `None` without a client subnet, or with one of source length 0.
+    pub subnet: Option<IpAddr>,
+}
+
+/// A scope counts in the family of [`Ask::subnet`], and is ignored without one.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Steered {
+    Addresses {
+        ttl: u32,
+        scope: u8,
+    },
+    /// The service has no address of that family for anyone: NODATA.
+    NoSuchFamily,
+    /// SERVFAIL.
+    Failed {
+        scope: u8,
+    },
+}
