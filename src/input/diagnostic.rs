@@ -14,11 +14,13 @@ const MAX_KEPT: usize = 50;
 pub struct Source {
     pub path: PathBuf,
     pub text: String,
+    /// The file was not valid Unicode, so characters outside ASCII may not be what its author meant.
+    pub has_guessed_characters: bool,
 }
 
 impl Source {
     pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { path: path.into(), text: text.into() })
+        Arc::new(Self { path: path.into(), text: text.into(), has_guessed_characters: false })
     }
 
     /// The bytes `range` of the text, narrowed to whole characters within it.

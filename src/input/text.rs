@@ -19,7 +19,8 @@ pub enum ReadError {
 
 /// Reads a text file of at most `limit` bytes.
 pub fn read_source(path: &Path, limit: u64) -> Result<Arc<Source>, ReadError> {
-    Ok(Source::new(path, decode(read_bytes(path, limit)?)))
+    let (text, has_guessed_characters) = decode_or_guess(read_bytes(path, limit)?);
+    Ok(Arc::new(Source { path: path.to_owned(), text, has_guessed_characters }))
 }
 
 /// Reads a file of at most `limit` bytes.
@@ -40,14 +41,23 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, ReadError> {
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and takes anything else as Windows-1252.
 /// Every line of the result ends in a plain `\n`.
 pub fn decode(bytes: Vec<u8>) -> String {
+    decode_or_guess(bytes).0
+}
+
+/// Also says whether the bytes were not valid Unicode.
+fn decode_or_guess(bytes: Vec<u8>) -> (String, bool) {
     let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
-    let text = match (marked.unwrap_or_else(|| guess(&bytes)), marked) {
-        (encoding, None) if encoding == UTF_8 => {
-            String::from_utf8(bytes).unwrap_or_else(|error| WINDOWS_1252.decode(error.as_bytes()).0.into_owned())
+    let (text, is_guess) = match (marked.unwrap_or_else(|| guess(&bytes)), marked) {
+        (encoding, None) if encoding == UTF_8 => match String::from_utf8(bytes) {
+            Ok(text) => (text, false),
+            Err(error) => (WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
+        },
+        (encoding, _) => {
+            let (text, _, had_errors) = encoding.decode(&bytes);
+            (text.into_owned(), had_errors)
         }
-        (encoding, _) => encoding.decode(&bytes).0.into_owned(),
     };
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }
+    (if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }, is_guess)
 }
 
 /// Our formats all start in ASCII, so a zero beside the first character gives UTF-16 away.
