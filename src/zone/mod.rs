@@ -1,5 +1,6 @@
 //! Turns zone files into a lookup tree of encoded records.
 
+mod file;
 mod record;
 
 pub use record::{Record, RecordType};

@@ -1,0 +1,55 @@
+//! Reads zone files (RFC 1035 §5) as people write them for BIND.
+//!
+//! Every record that comes out holds valid wire data for its type. Faults of the zone as a whole are not looked for.
+
+mod data;
+mod generate;
+mod layout;
+mod lexer;
+mod location;
+mod presentation;
+mod reader;
+mod service_binding;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use std::borrow::Cow;
+use std::path::Path;
+use std::sync::Arc;
+
+use hickory_proto::rr::Name;
+
+use super::Record;
+use crate::config::NamedFile;
+use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
+use reader::{Limits, Reader};
+
+/// Five times the million records of a very large zone, and little enough that a slip in a `$GENERATE` range cannot
+/// take all of a server's memory.
+const LIMITS: Limits = Limits { records: 5_000_000, bytes: 512 << 20 };
+
+/// Why an entry is wrong. The reader adds the place.
+type Fault = Cow<'static, str>;
+
+/// Opens the file that an `$INCLUDE` names.
+type Include<'a> = dyn FnMut(&Path) -> Result<Arc<Source>, ReadError> + 'a;
+
+/// Reads a zone file, and the files that it includes, from disk.
+pub fn read_file(file: &NamedFile, origin: &Name, diagnostics: &mut Diagnostics) -> Vec<Record> {
+    let mut open = |path: &Path| read_source(path, LIMITS.bytes as u64);
+    match open(&file.path) {
+        Ok(source) => read(&source, origin, &mut open, diagnostics),
+        Err(error) => {
+            diagnostics.push(Diagnostic::error(error.to_string()).at(&file.span));
+            Vec::new()
+        }
+    }
+}
+
+/// Returns the sound records in the order written, and reports every other entry.
+///
+/// `include` gets each `$INCLUDE` path joined to the folder of the file that names it.
+pub fn read(source: &Arc<Source>, origin: &Name, include: &mut Include, diagnostics: &mut Diagnostics) -> Vec<Record> {
+    Reader::new(LIMITS, include, diagnostics).read(source, origin)
+}

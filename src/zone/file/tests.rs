@@ -1,0 +1,1 @@
+//! Compares what the reader makes of each form with what BIND makes of it.
