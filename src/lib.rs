@@ -5,4 +5,5 @@
 mod answer;
 mod config;
 mod input;
+mod map;
 mod zone;

@@ -115,6 +115,11 @@ impl<'a> Cell<'a> {
         self.source.span(self.place.clone())
     }
 
+    /// Where it starts in the file's text.
+    pub fn offset(&self) -> usize {
+        self.place.start
+    }
+
     /// A finite number, with the file's decimal mark.
     pub fn number(&self) -> Result<f64, Diagnostic> {
         self.layout.marks.parse(self.text).map_err(|error| match error {

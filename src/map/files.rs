@@ -1,0 +1,217 @@
+//! Reads the operator's tables: geofeeds (RFC 8805), networks files and latency files.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::gazetteer;
+use super::network::Origin;
+use super::place::{self, Place, Region};
+use super::record::parse_asn;
+use super::score::{Measurement, Score};
+use super::sources::{Latency, Row};
+use crate::config::{ClusterId, Config, Location, NamedFile, Prefix};
+use crate::input::{Cell, Column, Diagnostic, Diagnostics, MAX_TABLE_BYTES, Source, read_source, read_table};
+
+/// A minute. More is a number in another unit.
+const MAX_ROUND_TRIP_MS: f64 = 60_000.0;
+
+const COUNTRY: Column = Column::optional("country", &["country_code", "country_iso_code", "alpha2code", "cc"]);
+const REGION: Column = Column::optional("region", &["region_code", "state", "subdivision", "province"]);
+
+const GEOFEED: [Column; 5] = [
+    Column::PREFIX,
+    COUNTRY,
+    REGION,
+    Column::optional("city", &[]),
+    Column::optional("postal_code", &["postal", "zip"]),
+];
+
+const NETWORKS: [Column; 6] = [
+    Column::PREFIX,
+    Column::optional("lat", &["latitude"]),
+    Column::optional("lon", &["longitude", "lng", "long"]),
+    COUNTRY,
+    REGION,
+    Column::optional("asn", &["as", "as_number", "autonomous_system_number"]),
+];
+
+const LATENCY: [Column; 4] = [
+    Column::PREFIX,
+    Column::required("cluster", &["site", "pop"]),
+    Column::required("rtt_ms", &["rtt", "latency", "latency_ms", "ms"]),
+    Column::optional("loss", &["packet_loss"]),
+];
+
+/// The rows of all geofeeds and then of all networks files, since a later row beats an earlier one for the same prefix.
+pub fn read_rows(config: &Config, diagnostics: &mut Diagnostics) -> Vec<Row> {
+    let mut reader = RowReader::default();
+    for (position, file) in config.map.geofeeds.iter().enumerate() {
+        if let Some(source) = open(file, diagnostics) {
+            reader.read_geofeed(&source, position, diagnostics);
+        }
+    }
+    for file in &config.map.networks {
+        if let Some(source) = open(file, diagnostics) {
+            reader.read_networks(&source, diagnostics);
+        }
+    }
+    reader.rows
+}
+
+/// Of two rows for the same prefix and cluster, the later wins.
+pub fn read_latency(config: &Config, diagnostics: &mut Diagnostics) -> Latency {
+    let mut latency = Latency::new();
+    for file in &config.map.latency {
+        let Some(source) = open(file, diagnostics) else { continue };
+        read_table(&source, &LATENCY, diagnostics, |[prefix, cluster, round_trip, loss], _| {
+            let (prefix, cluster) = (prefix.parse()?, cluster_named(config, &cluster)?);
+            let round_trip = Score::from_milliseconds(number_within(&round_trip, 0.0, MAX_ROUND_TRIP_MS)?);
+            let loss = loss.filled().map_or(Ok(0.0), share)?;
+            latency.entry(prefix).or_default().insert(cluster, Measurement { round_trip, loss });
+            Ok(())
+        });
+    }
+    latency
+}
+
+#[derive(Default)]
+struct RowReader {
+    rows: Vec<Row>,
+    regions: HashMap<([u8; 2], String), Option<Arc<Region>>>,
+}
+
+impl RowReader {
+    /// A feed is somebody else's file, so a bad row is only skipped (RFC 8805 §2.1.3).
+    fn read_geofeed(&mut self, source: &Arc<Source>, position: usize, diagnostics: &mut Diagnostics) {
+        let origin = Origin::Geofeed(Arc::from(&*source.path));
+        let (before, mut skipped) = (self.rows.len(), 0);
+        read_table(source, &GEOFEED, diagnostics, |[prefix, country, region, city, _], diagnostics| {
+            let block = prefix.parse::<Prefix>().map_err(|_| (&prefix, "prefix"));
+            match block.and_then(|block| Ok((block, self.place(&country, &region).map_err(|_| (&country, "country"))?)))
+            {
+                Ok((prefix, mut place)) => {
+                    place.location = gazetteer::city(&place, city.text());
+                    let place = gazetteer::complete(place);
+                    self.rows.push(Row { prefix, place, asn: None, origin: origin.clone(), geofeed: Some(position) });
+                }
+                Err((cell, column)) => {
+                    skipped += 1;
+                    let warning = Diagnostic::warning(format!("this row is skipped: its {column} is invalid"));
+                    diagnostics.push(warning.at(&cell.span()));
+                }
+            }
+            Ok(())
+        });
+        if skipped > 0 && self.rows.len() == before {
+            let error = Diagnostic::error("no row of this geofeed can be used").in_file(&source.path);
+            diagnostics.push(error.help("the columns are prefix, country, region, city (RFC 8805)"));
+        }
+    }
+
+    fn read_networks(&mut self, source: &Arc<Source>, diagnostics: &mut Diagnostics) {
+        let path: Arc<Path> = Arc::from(&*source.path);
+        let mut lines = LineCounter { text: source.text.as_bytes(), offset: 0, line: 1 };
+        let mut first_lines = HashMap::default();
+        read_table(source, &NETWORKS, diagnostics, |[cell, north, east, country, region, asn], diagnostics| {
+            let (prefix, line) = (cell.parse()?, lines.line_at(cell.offset()));
+            let mut place = self.place(&country, &region)?;
+            place.location = coordinates(&north, &east)?;
+            if place.location == Some(Location { latitude: 0.0, longitude: 0.0 }) {
+                let help =
+                    if place.country.is_some() { "the country is used instead" } else { "it is used as written" };
+                diagnostics.push(Diagnostic::warning("0,0 is open sea").at(&north.span()).help(help));
+                place.location.take_if(|_| place.country.is_some());
+            }
+            if place.location.is_none() && place.country.is_none() {
+                return Err(Diagnostic::error("this row has no place")
+                    .at(&cell.span())
+                    .help("give lat and lon, or a country"));
+            }
+            let number = |asn: &Cell| {
+                parse_asn(asn.text()).ok_or_else(|| asn.invalid("expected a number such as 3320 or AS3320"))
+            };
+            let asn = asn.filled().map(number).transpose()?;
+            if let Some(earlier) = first_lines.insert(prefix, line) {
+                let warning = Diagnostic::warning(format!("{prefix} is also on line {earlier}"));
+                diagnostics.push(warning.at(&cell.span()).help("the later row is used"));
+            }
+            let origin = Origin::NetworksFile { path: Arc::clone(&path), line };
+            self.rows.push(Row { prefix, place: gazetteer::complete(place), asn, origin, geofeed: None });
+            Ok(())
+        });
+    }
+
+    /// `ZZ` is the code for no country. A region such as `US-CA` stands for its country too.
+    fn place(&mut self, country: &Cell, region: &Cell) -> Result<Place, Diagnostic> {
+        let known = |text: &str| place::code(text);
+        let code = match country.text() {
+            "ZZ" | "zz" => return Ok(Place::default()),
+            "" if region.text().is_empty() => return Ok(Place::default()),
+            "" => region.text().split_once('-').and_then(|(code, _)| known(code)),
+            text => known(text),
+        };
+        let code = code.ok_or_else(|| country.invalid("expected a two-letter ISO 3166 code such as DE, GB or US"))?;
+        let entry = self.regions.entry((code, region.text().to_owned()));
+        let region = entry.or_insert_with(|| gazetteer::region(code, [region.text()])).clone();
+        Ok(Place { country: Some(code), region, ..Place::default() })
+    }
+}
+
+/// Counts on from the last row, as counting from the top for each would take quadratic time.
+struct LineCounter<'a> {
+    text: &'a [u8],
+    offset: usize,
+    line: usize,
+}
+
+impl LineCounter<'_> {
+    fn line_at(&mut self, offset: usize) -> usize {
+        self.line += self.text[self.offset..offset].iter().filter(|&&byte| byte == b'\n').count();
+        self.offset = offset;
+        self.line
+    }
+}
+
+fn open(file: &NamedFile, diagnostics: &mut Diagnostics) -> Option<Arc<Source>> {
+    let source = read_source(&file.path, MAX_TABLE_BYTES);
+    source.map_err(|error| diagnostics.push(Diagnostic::error(error.to_string()).at(&file.span))).ok()
+}
+
+fn coordinates(north: &Cell, east: &Cell) -> Result<Option<Location>, Diagnostic> {
+    if north.text().is_empty() && east.text().is_empty() {
+        return Ok(None);
+    }
+    Ok(Some(Location { latitude: number_within(north, -90.0, 90.0)?, longitude: number_within(east, -180.0, 180.0)? }))
+}
+
+fn number_within(cell: &Cell, lowest: f64, highest: f64) -> Result<f64, Diagnostic> {
+    let number = cell.number()?;
+    let is_within = (lowest..=highest).contains(&number);
+    if is_within { Ok(number) } else { Err(cell.invalid(format!("expected a number from {lowest} to {highest}"))) }
+}
+
+/// `0.02` or `2%`.
+fn share(cell: &Cell) -> Result<f64, Diagnostic> {
+    let share = match cell.text().strip_suffix('%') {
+        Some(percent) => percent.trim().replace(',', ".").parse().ok().map(|percent: f64| percent / 100.0),
+        None => Some(cell.number()?),
+    };
+    let share = share.filter(|share| (0.0..=1.0).contains(share));
+    share.ok_or_else(|| cell.invalid("expected a share from 0 to 1, or a percentage such as 2%"))
+}
+
+fn cluster_named(config: &Config, cell: &Cell) -> Result<ClusterId, Diagnostic> {
+    let name = cell.text();
+    let found = config.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(name));
+    found.map(ClusterId::from_index).map_err(|_| {
+        let error = Diagnostic::error(format!("unknown cluster {name:?}")).at(&cell.span());
+        let lower = name.to_lowercase();
+        let likeness = config.clusters.iter().map(|cluster| (strsim::jaro(&lower, &cluster.name), &cluster.name));
+        match likeness.max_by(|a, b| a.0.total_cmp(&b.0)) {
+            Some((_, nearest)) => error.help(format!("the nearest name in the config is {nearest:?}")),
+            None => error,
+        }
+    })
+}

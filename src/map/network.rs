@@ -1,0 +1,80 @@
+//! A set of addresses that are in one place and ranked alike.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::place::Place;
+use super::policy::Treatment;
+use super::score::Measurement;
+use crate::config::{ClusterId, Prefix};
+
+/// A position among the networks of one [`Map`](super::Map). Only [`Network::key`] means anything in another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NetworkId(pub u32);
+
+impl NetworkId {
+    /// A map refuses to grow past what an id can hold.
+    pub fn from_index(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Debug)]
+pub struct Network {
+    /// The same for the same network after a reload or restart, and on every node.
+    pub key: u64,
+    /// Of merged places: their centre, and the region only if they share it.
+    pub place: Place,
+    /// The autonomous system, if its row gives one or a rule or cluster preference picked it out.
+    pub asn: Option<u32>,
+    pub origin: Origin,
+    /// One block of its addresses.
+    pub example: Prefix,
+    pub(super) treatment: Arc<Treatment>,
+    /// In rising order of cluster.
+    pub(super) measurements: Box<[(ClusterId, Measurement)]>,
+}
+
+/// The source that placed a network.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Origin {
+    /// No source has these addresses.
+    Unlisted,
+    /// Private, loopback and link-local addresses that nothing lists or names.
+    Private,
+    BuiltIn,
+    Database(Arc<Path>),
+    Geofeed(Arc<Path>),
+    NetworksFile {
+        path: Arc<Path>,
+        line: usize,
+    },
+}
+
+impl fmt::Display for Network {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.place)?;
+        if let Some(asn) = self.asn {
+            write!(f, ", AS{asn}")?;
+        }
+        write!(f, ", such as {} ({})", self.example, self.origin)
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unlisted => f.write_str("in no source"),
+            Self::Private => f.write_str("private addresses"),
+            Self::BuiltIn => f.write_str("built-in table"),
+            Self::Database(path) => write!(f, "database {}", path.display()),
+            Self::Geofeed(path) => write!(f, "geofeed {}", path.display()),
+            Self::NetworksFile { path, line } => write!(f, "{}:{line}", path.display()),
+        }
+    }
+}

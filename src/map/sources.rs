@@ -1,0 +1,64 @@
+//! Everything that the map is made from, as read from its files.
+
+use std::collections::BTreeMap;
+use std::time::SystemTime;
+
+use super::network::Origin;
+use super::place::Place;
+use super::score::Measurement;
+use super::space::Runs;
+use crate::config::{ClusterId, Prefix};
+
+pub struct Sources {
+    pub geo: Geo,
+    /// Only the autonomous systems that the config names.
+    pub asns: Runs<Option<u32>>,
+    /// Of two rows with the same prefix, the later wins.
+    pub rows: Vec<Row>,
+    pub latency: Latency,
+}
+
+/// A geo database, or the built-in table.
+pub struct Geo {
+    /// Positions in `places`.
+    pub runs: Runs<u32>,
+    pub places: Vec<Place>,
+    pub origin: Origin,
+    pub build_time: Option<SystemTime>,
+}
+
+/// A row of a geofeed or a networks file.
+pub struct Row {
+    pub prefix: Prefix,
+    pub place: Place,
+    pub asn: Option<u32>,
+    pub origin: Origin,
+    /// The position of its file in `MapFiles::geofeeds`.
+    pub geofeed: Option<usize>,
+}
+
+pub type Latency = BTreeMap<Prefix, BTreeMap<ClusterId, Measurement>>;
+
+impl Geo {
+    /// The position of the place about which nothing is known.
+    pub const NOWHERE: u32 = 0;
+
+    /// One that places nothing yet.
+    pub fn new(origin: Origin, build_time: Option<SystemTime>) -> Self {
+        Self { runs: Runs::new(Self::NOWHERE), places: vec![Place::default()], origin, build_time }
+    }
+
+    pub fn add(&mut self, place: Place) -> u32 {
+        if place == Place::default() {
+            return Self::NOWHERE;
+        }
+        self.places.push(place);
+        self.places.len() as u32 - 1
+    }
+}
+
+impl Default for Sources {
+    fn default() -> Self {
+        Self { geo: Geo::new(Origin::Unlisted, None), asns: Runs::new(None), rows: Vec::new(), latency: Latency::new() }
+    }
+}
