@@ -1,9 +1,21 @@
 //! Turns `usher.toml` into a validated model, with errors that point at the line.
+//!
+//! `read` walks TOML and knows nothing of routing; `sections` names each key, its form and its default.
 
+mod capacity;
 mod ids;
+mod load;
 mod model;
 mod prefix;
+mod read;
+mod sections;
+mod suggest;
+#[cfg(test)]
+mod tests;
 
+pub use capacity::LoadUnit;
 pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
+pub use load::find;
 pub use model::*;
 pub use prefix::{Family, Prefix, PrefixError};
+pub use suggest::nearest;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use hickory_proto::rr::Name;
 
-use super::{CheckId, ClassId, ClusterId, Family, Prefix, Serial, ServerId};
+use super::{CheckId, ClassId, ClusterId, Family, LoadUnit, Prefix, Serial, ServerId};
 use crate::input::Span;
 
 /// Sixteen AAAA records and a short name still fit the 512 bytes of a reply without EDNS.
@@ -29,6 +29,8 @@ pub struct Config {
     /// The servers of all clusters.
     pub servers: Vec<Server>,
     pub services: Vec<Service>,
+    /// How to show capacity, demand and load to people.
+    pub load_unit: LoadUnit,
 }
 
 /// A file that the config names, and the place that names it.

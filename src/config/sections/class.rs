@@ -1,0 +1,42 @@
+//! `[class.NAME]`.
+
+use super::cluster::DEFAULT_POOL;
+use super::map::MAX_LIST;
+use super::unique::unique;
+use crate::config::ids::ClusterId;
+use crate::config::model::{Class, Server};
+use crate::config::read::{List, Located, Names, Number, Table, Text, parse_name};
+
+pub const DEFAULT_CLASS: &str = "default";
+
+/// `servers` are in the order of their clusters, or `None` if some could not be read.
+pub fn class(name: &str, table: &mut Table, clusters: &Names<ClusterId>, servers: Option<&[Server]>) -> Option<Class> {
+    let errors = table.errors();
+    let load_per_query = table.optional("load_per_query", Number(1e-6..=1e12)).unwrap_or(1.0);
+    let listed = table.optional("clusters", List(Located(clusters), 1..=MAX_LIST));
+    let pool = table.optional("pool", Located(Text(parse_name)));
+    let servers = servers.filter(|_| table.errors() == errors)?;
+
+    let pool_name = pool.as_ref().map_or(DEFAULT_POOL, |(name, _)| name);
+    let mut clusters: Vec<_> =
+        servers.iter().filter(|server| server.pool == pool_name).map(|server| server.cluster).collect();
+    clusters.dedup();
+    if let Some((_, item)) = &pool
+        && clusters.is_empty()
+    {
+        let mut pools: Vec<&str> = servers.iter().map(|server| server.pool.as_str()).collect();
+        pools.sort_unstable();
+        pools.dedup();
+        item.unknown("pool", &pools);
+        return None;
+    }
+    if let Some(listed) = listed {
+        for (_, item) in listed.iter().filter(|(cluster, _)| clusters.binary_search(cluster).is_err()) {
+            let message = format!("this cluster has no server in pool \"{pool_name}\"");
+            item.error(message, "give it one, or take it off the list");
+        }
+        clusters = unique("cluster", listed);
+        clusters.sort_unstable();
+    }
+    Some(Class { name: name.to_owned(), load_per_query, clusters, pool: pool_name.to_owned() })
+}

@@ -1,0 +1,60 @@
+//! `[dns]` and `[http]`.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use super::unique::Seen;
+use crate::config::model::{Dns, Http, Tcp};
+use crate::config::read::{File, Flag, Integer, List, Located, Table, Text, Time};
+
+/// A whole /24 of service addresses.
+const MAX_LISTENERS: usize = 256;
+/// More cores than any machine that serves DNS has.
+const MAX_THREADS: usize = 1024;
+/// Linux lets a process open no more files than about this.
+const MAX_CONNECTIONS: usize = 1_000_000;
+/// Leaves most of a reply of 512 bytes to the answer.
+const MAX_NSID_BYTES: usize = 128;
+
+pub fn dns(table: &mut Table) -> Option<Dns> {
+    let mut seen = Seen::new("listener");
+    let listen = table.optional("listen", List(Located(Text(parse_socket)), 1..=MAX_LISTENERS)).map(|list| {
+        // Port 0 is another free port each time.
+        let distinct = list.into_iter().filter(|&(address, item)| address.port() == 0 || seen.insert(address, item));
+        distinct.map(|(address, _)| address).collect()
+    });
+    Some(Dns {
+        listen: listen.unwrap_or_else(|| vec![(Ipv4Addr::LOCALHOST, 5300).into()]),
+        threads: table.optional("threads", Integer(1..=MAX_THREADS)),
+        nsid: table.optional("nsid", Text(parse_nsid)),
+        cookie_secret_file: table.optional("cookie_secret_file", File),
+        follow_steered_cname: table.optional("follow_steered_cname", Flag).unwrap_or(true),
+        tcp: table.section("tcp", tcp)?,
+    })
+}
+
+fn tcp(table: &mut Table) -> Tcp {
+    let connections = || Integer(1..=MAX_CONNECTIONS);
+    let timeouts = Time(Duration::from_millis(100)..=Duration::from_hours(1));
+    Tcp {
+        max_connections: table.optional("max_connections", connections()).unwrap_or(4096),
+        max_connections_per_client: table.optional("max_connections_per_client", connections()).unwrap_or(256),
+        idle_timeout: table.optional("idle_timeout", timeouts).unwrap_or(Duration::from_secs(10)),
+    }
+}
+
+pub fn http(table: &mut Table) -> Http {
+    Http {
+        listen: table.optional("listen", Text(parse_socket)).unwrap_or((Ipv4Addr::LOCALHOST, 9353).into()),
+        token_file: table.optional("token_file", File),
+    }
+}
+
+fn parse_socket(text: &str) -> Result<SocketAddr, String> {
+    text.trim().parse().map_err(|_| r#"expected an address and a port, such as "127.0.0.1:5300" or "[::]:53""#.into())
+}
+
+fn parse_nsid(text: &str) -> Result<String, String> {
+    let fits = (1..=MAX_NSID_BYTES).contains(&text.len());
+    fits.then(|| text.to_owned()).ok_or_else(|| format!("expected 1 to {MAX_NSID_BYTES} bytes"))
+}

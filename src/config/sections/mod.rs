@@ -1,0 +1,16 @@
+//! Every key of the config, with its form, limits and default.
+//!
+//! To add a key: add its field to the model, ask the table for it in its section's reader, and give it a row in
+//! `docs/configuration.md`. Ask for every key before the first `?`, or the rest will be reported as unknown.
+
+mod check;
+mod class;
+mod cluster;
+mod domain;
+mod listeners;
+mod map;
+mod service;
+mod top;
+mod unique;
+
+pub use top::config;

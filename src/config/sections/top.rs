@@ -1,0 +1,88 @@
+//! The top table, and the sections too small for a file of their own.
+
+use std::time::Duration;
+
+use hickory_proto::rr::Name;
+
+use super::class::{DEFAULT_CLASS, class};
+use super::cluster::{Inventory, cluster};
+use super::domain::parse_domain;
+use super::map::{files, rule};
+use super::service::{Claims, service};
+use super::unique::Seen;
+use super::{check::check, listeners};
+use crate::config::ids::{CheckId, ClassId, ClusterId, ServiceId};
+use crate::config::model::{Allocation, Config, Zone};
+use crate::config::read::{File, Located, Number, Table, Text, Time};
+
+// Each limit is above what the largest CDNs run, and leaves the greatest value of its id free.
+const MAX_CLASSES: usize = 64;
+const MAX_CHECKS: usize = 10_000;
+const MAX_CLUSTERS: usize = 10_000;
+const MAX_SERVICES: usize = 50_000;
+const MAX_ZONES: usize = 100_000;
+const MAX_RULES: usize = 50_000;
+
+pub fn config(top: &mut Table) -> Option<Config> {
+    let state_dir = top.optional("state_dir", File).map_or_else(|| top.beside_file("state"), |folder| folder.path);
+    let dns = top.section("dns", listeners::dns).flatten();
+    let http = top.section("http", listeners::http);
+    let mut zone_names = Seen::new("zone");
+    let zones = top.sections("zone", MAX_ZONES, |table| zone(table, &mut zone_names));
+    let map = top.section("map", files);
+    let allocation = top.section("allocation", allocation);
+
+    let class_names = top.names("class", MAX_CLASSES, ClassId::from_index).with(DEFAULT_CLASS);
+    let check_names = top.names("check", MAX_CHECKS, CheckId::from_index);
+    let cluster_names = top.names("cluster", MAX_CLUSTERS, ClusterId::from_index);
+    let service_names = top.names("service", MAX_SERVICES, ServiceId::from_index);
+
+    let checks = top.named_sections(&check_names, |_, name, table| check(name, table));
+    let mut matches = Seen::new("match for the same class");
+    let rules = top.sections("rule", MAX_RULES, |table| rule(table, &cluster_names, &class_names, &mut matches));
+
+    let errors = top.errors();
+    let mut inventory = Inventory::default();
+    let clusters = top.named_sections(&cluster_names, |id, name, table| {
+        cluster(id, name, table, &class_names, &check_names, &mut inventory)
+    });
+    // A pool or a class can look empty only because of an error that is already reported.
+    let servers = (clusters.is_some() && top.errors() == errors).then_some(&inventory.servers[..]);
+    let classes = top.named_sections(&class_names, |_, name, table| class(name, table, &cluster_names, servers));
+    let mut claims = Claims::default();
+    let services = top.named_sections(&service_names, |_, name, table| {
+        service(name, table, &class_names, classes.as_deref(), &mut claims)
+    });
+
+    Some(Config {
+        state_dir,
+        dns: dns?,
+        http: http?,
+        zones: zones?,
+        map: map?,
+        rules: rules?,
+        allocation: allocation?,
+        classes: classes?,
+        checks: checks?,
+        clusters: clusters?,
+        servers: inventory.servers,
+        services: services?,
+        load_unit: inventory.load_unit,
+    })
+}
+
+fn zone<'a>(table: &mut Table<'a>, seen: &mut Seen<'a, Name>) -> Option<Zone> {
+    let name = table.required("name", Located(Text(parse_domain)));
+    let file = table.required("file", File);
+    let (name, item) = name?;
+    seen.insert(name.clone(), item);
+    Some(Zone { name, file: file? })
+}
+
+fn allocation(table: &mut Table) -> Allocation {
+    let intervals = Time(Duration::from_millis(10)..=Duration::from_hours(24));
+    Allocation {
+        interval: table.optional("interval", intervals).unwrap_or(Duration::from_secs(2)),
+        target: table.optional("target", Number(0.01..=1.0)).unwrap_or(0.9),
+    }
+}
