@@ -4,6 +4,9 @@
 
 mod answer;
 mod config;
+mod health;
 mod input;
 mod map;
+mod system;
+mod transport;
 mod zone;

@@ -1,0 +1,69 @@
+//! Pings servers, through one socket for each address family.
+
+use std::io;
+use std::net::IpAddr;
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Duration;
+
+use surge_ping::{Client, Config, ICMP, IcmpPacket, PingIdentifier, PingSequence, SurgeError};
+
+use super::failure::Failure;
+
+/// The usual 56 bytes, since filters have been known to drop pings of other sizes.
+const PAYLOAD: [u8; 56] = [0; 56];
+
+/// The message types of RFC 792 and RFC 4443.
+const ECHO_REPLY_V4: u8 = 0;
+const ECHO_REPLY_V6: u8 = 129;
+
+#[derive(Debug, thiserror::Error)]
+#[error("check {check:?} cannot open an ICMP socket: {}", explain(cause))]
+pub struct IcmpError {
+    pub(super) check: String,
+    pub(super) cause: io::Error,
+}
+
+#[derive(Default)]
+pub(super) struct Pinger {
+    /// IPv4, then IPv6.
+    clients: [Option<Client>; 2],
+    /// Shared by all probes, so that two checks of one address never wait for the same reply.
+    sequence: AtomicU16,
+}
+
+impl Pinger {
+    /// Opens the socket for the family of `address`, unless it is open.
+    pub(super) fn open(&mut self, address: IpAddr) -> io::Result<()> {
+        let client = &mut self.clients[usize::from(address.is_ipv6())];
+        if client.is_none() {
+            let kind = if address.is_ipv6() { ICMP::V6 } else { ICMP::V4 };
+            *client = Some(Client::new(&Config::builder().kind(kind).build())?);
+        }
+        Ok(())
+    }
+
+    /// Waits for as long as the caller does.
+    pub(super) async fn ping(&self, address: IpAddr) -> Result<(), Failure> {
+        let client = self.clients[usize::from(address.is_ipv6())].as_ref();
+        let client = client.ok_or_else(|| Failure::new("no ICMP socket is open"))?;
+        let mut pinger = client.pinger(address, PingIdentifier(fastrand::u16(..))).await;
+        let sequence = PingSequence(self.sequence.fetch_add(1, Ordering::Relaxed));
+        // A raw socket also delivers a router's "unreachable" as the answer to a ping.
+        let (kind, expected) = match pinger.timeout(Duration::MAX).ping(sequence, &PAYLOAD).await {
+            Ok((IcmpPacket::V4(packet), _)) => (packet.get_icmp_type().0, ECHO_REPLY_V4),
+            Ok((IcmpPacket::V6(packet), _)) => (packet.get_icmpv6_type().0, ECHO_REPLY_V6),
+            Err(SurgeError::IOError(error)) => return Err(Failure::during("cannot ping", &error)),
+            Err(error) => return Err(Failure::during("cannot ping", &error)),
+        };
+        if kind == expected { Ok(()) } else { Err(Failure::new(&format!("ICMP type {kind} instead of an echo reply"))) }
+    }
+}
+
+fn explain(cause: &io::Error) -> String {
+    match cause.kind() {
+        io::ErrorKind::PermissionDenied => "permission denied; add usher's group to the sysctl \
+            net.ipv4.ping_group_range (it covers IPv6 too), grant CAP_NET_RAW, or use kind = \"tcp\""
+            .to_owned(),
+        _ => cause.to_string(),
+    }
+}

@@ -1,0 +1,20 @@
+//! Probes servers, and says which of them work.
+
+mod failure;
+mod http;
+mod icmp;
+mod lanes;
+mod monitor;
+mod plan;
+mod prober;
+mod target;
+#[cfg(test)]
+mod tests;
+mod tls;
+mod verdict;
+
+pub use icmp::IcmpError;
+pub use monitor::Health;
+pub use plan::Probes;
+pub use target::{OnChange, ProbeCounts};
+pub use verdict::HealthState;

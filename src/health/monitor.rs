@@ -1,0 +1,138 @@
+//! Starts the probes of a config, and gives their verdicts.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+use tokio::time::{Instant, timeout_at};
+
+use super::icmp::{IcmpError, Pinger};
+use super::lanes::{Lane, Lanes};
+use super::plan::{Probes, Subject};
+use super::target::{Context, OnChange, ProbeCounts, Progress, Target};
+use super::verdict::{HealthState, Verdict};
+use crate::config::{Family, ServerId};
+use crate::system;
+
+/// The gap between first probes. One core keeps up with TLS handshakes at this rate, whereas thousands at once would
+/// time out on our own queue and be taken for dead servers.
+const FIRST_PROBE_GAP: Duration = Duration::from_micros(500);
+
+/// How long the first round waits past the last timeout, for probes that a busy machine started late.
+const FIRST_ROUND_GRACE: Duration = Duration::from_secs(1);
+
+/// The running probes of one config. Dropping it stops them.
+pub struct Health {
+    targets: Vec<Arc<Target>>,
+    positions: HashMap<(ServerId, Family), usize>,
+    context: Arc<Context>,
+    first_round_deadline: Instant,
+    _tasks: JoinSet<()>,
+}
+
+impl Probes {
+    /// Starts probing on the current tokio runtime. An address that `previous` probed in the same way keeps its state.
+    pub fn start(self, previous: Option<&Health>, on_change: OnChange) -> Result<Health, IcmpError> {
+        let pinger = open_pinger(&self.subjects)?;
+        let targets = schedule(self.subjects, previous);
+
+        let (mut undecided, mut last_timeout) = (0, Instant::now());
+        for target in &targets {
+            let progress = target.progress();
+            if !progress.verdict.is_decided() {
+                undecided += 1;
+                last_timeout = last_timeout.max(progress.due + target.subject.prober.timeout);
+            }
+        }
+        let context = Arc::new(Context {
+            pinger,
+            lanes: Lanes::new(system::raise_descriptor_limit()),
+            counters: previous.map(|health| Arc::clone(&health.context.counters)).unwrap_or_default(),
+            undecided: watch::Sender::new(undecided),
+            on_change,
+        });
+        Ok(Health {
+            _tasks: targets.iter().map(|target| Arc::clone(target).run(Arc::clone(&context))).collect(),
+            targets,
+            positions: self.positions,
+            context,
+            first_round_deadline: last_timeout + FIRST_ROUND_GRACE,
+        })
+    }
+}
+
+impl Health {
+    /// Waits until every address has a verdict: at most an interval, a timeout and a second from the start. An
+    /// address is not healthy until it has one.
+    pub async fn first_round(&self) {
+        let mut undecided = self.context.undecided.subscribe();
+        if timeout_at(self.first_round_deadline, undecided.wait_for(|count| *count == 0)).await.is_err() {
+            let addresses = *self.context.undecided.borrow();
+            tracing::warn!(addresses, "some first probes are late; their servers count as down until they pass");
+        }
+    }
+
+    /// The same as `state(..).healthy`, without the copy.
+    pub fn is_healthy(&self, server: ServerId, family: Family) -> bool {
+        self.target(server, family).is_none_or(|target| target.progress().verdict.state.healthy)
+    }
+
+    /// What is not probed is healthy: a server with no check, and a family in which a server has no address.
+    pub fn state(&self, server: ServerId, family: Family) -> HealthState {
+        match self.target(server, family) {
+            Some(target) => target.progress().verdict.state.clone(),
+            None => HealthState { healthy: true, last_error: None, since: None },
+        }
+    }
+
+    pub fn counts(&self) -> ProbeCounts {
+        let counters = &self.context.counters;
+        ProbeCounts {
+            passed: counters.passed.load(Ordering::Relaxed),
+            failed: counters.failed.load(Ordering::Relaxed),
+            skipped: counters.skipped.load(Ordering::Relaxed),
+            transitions: counters.transitions.load(Ordering::Relaxed),
+        }
+    }
+
+    fn target(&self, server: ServerId, family: Family) -> Option<&Target> {
+        Some(&self.targets[*self.positions.get(&(server, family))?])
+    }
+}
+
+fn open_pinger(subjects: &[Subject]) -> Result<Pinger, IcmpError> {
+    let mut pinger = Pinger::default();
+    for Subject { prober, address, .. } in subjects.iter().filter(|subject| subject.prober.is_icmp()) {
+        pinger.open(*address).map_err(|cause| IcmpError { check: prober.name.clone(), cause })?;
+    }
+    Ok(pinger)
+}
+
+/// Known targets go on where they were. New ones start evenly spaced, all within their first interval.
+fn schedule(subjects: Vec<Subject>, previous: Option<&Health>) -> Vec<Arc<Target>> {
+    let known = previous.iter().flat_map(|health| &health.targets);
+    let known: HashMap<_, _> = known.map(|target| (identity(&target.subject), target)).collect();
+    let new_count = subjects.iter().filter(|subject| !known.contains_key(&identity(subject))).count();
+    let (now, mut started) = (Instant::now(), 0);
+    let targets = subjects.into_iter().map(|subject| {
+        let interval = subject.prober.interval;
+        let progress = if let Some(target) = known.get(&identity(&subject)) {
+            let progress = target.progress().clone();
+            Progress { due: progress.due.min(now + interval), ..progress }
+        } else {
+            let due = now + FIRST_PROBE_GAP.min(interval / new_count as u32) * started;
+            started += 1;
+            Progress { verdict: Verdict::undecided(), due, lane: Lane::Prompt }
+        };
+        Arc::new(Target::new(subject, progress))
+    });
+    targets.collect()
+}
+
+fn identity(subject: &Subject) -> (Arc<str>, IpAddr) {
+    (Arc::clone(&subject.prober.question), subject.address)
+}

@@ -1,0 +1,61 @@
+//! Works out from the config what to probe, without sending anything.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use super::prober::Prober;
+use super::tls::SystemRoots;
+use crate::config::{Config, Family, Server, ServerId};
+use crate::input::Diagnostics;
+
+/// The probes of one config, not yet started.
+pub struct Probes {
+    pub(super) subjects: Vec<Subject>,
+    /// The position in `subjects` for each checked address of each server.
+    pub(super) positions: HashMap<(ServerId, Family), usize>,
+}
+
+/// One check of one address. Servers that have both in common share its probes.
+pub(super) struct Subject {
+    pub(super) prober: Arc<Prober>,
+    pub(super) address: IpAddr,
+    /// The names of each cluster and server that depend on it, for the log.
+    pub(super) servers: Vec<(String, String)>,
+}
+
+impl Probes {
+    /// Reads the CA files. A faulty check is left out, so the result must not be started after an error.
+    pub fn prepare(config: &Config, diagnostics: &mut Diagnostics) -> Self {
+        let mut system_roots = SystemRoots::default();
+        let probers = config.checks.iter().map(|check| Prober::new(check, &mut system_roots).map(Arc::new));
+        let probers: Vec<_> = probers.map(|prober| prober.map_err(|error| diagnostics.push(error)).ok()).collect();
+
+        let mut probes = Self { subjects: Vec::new(), positions: HashMap::new() };
+        let mut known = HashMap::new();
+        for (index, server) in config.servers.iter().enumerate() {
+            let Some(check) = server.check else { continue };
+            let Some(prober) = &probers[check.index()] else { continue };
+            let names = (config.clusters[server.cluster.index()].name.clone(), server.name.clone());
+            for (family, address) in probed_addresses(server) {
+                let position = *known.entry((check, address)).or_insert_with(|| {
+                    probes.subjects.push(Subject { prober: Arc::clone(prober), address, servers: Vec::new() });
+                    probes.subjects.len() - 1
+                });
+                probes.positions.insert((ServerId::from_index(index), family), position);
+                let servers = &mut probes.subjects[position].servers;
+                if servers.last() != Some(&names) {
+                    servers.push(names.clone());
+                }
+            }
+        }
+        probes
+    }
+}
+
+fn probed_addresses(server: &Server) -> impl Iterator<Item = (Family, IpAddr)> {
+    [Family::V4, Family::V6].into_iter().filter_map(|family| {
+        let served = server.address(family)?;
+        Some((family, server.probe_address.unwrap_or(served).to_canonical()))
+    })
+}

@@ -1,0 +1,140 @@
+//! Sets up TLS for an HTTPS check: whom to trust, and which name to ask for.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use rustls::client::Resumption;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
+
+use super::failure::Failure;
+use crate::config::{NamedFile, ProbeTls};
+use crate::input::{self, Diagnostic};
+
+/// Twenty times the bundle of all public authorities.
+const MAX_CA_BYTES: u64 = 4 << 20;
+
+pub(super) struct Tls {
+    connector: TlsConnector,
+    /// `None` is the probed address.
+    name: Option<ServerName<'static>>,
+}
+
+/// The system's authorities, read at most once for all checks, and not at all if none needs them.
+#[derive(Default)]
+pub(super) struct SystemRoots(Option<Arc<RootCertStore>>);
+
+impl Tls {
+    /// `host` is the name in the Host header, without its port.
+    pub(super) fn new(
+        check: &str,
+        settings: &ProbeTls,
+        host: Option<&str>,
+        system_roots: &mut SystemRoots,
+    ) -> Result<Self, Diagnostic> {
+        let name = settings.sni.as_deref().or(host).map(|name| server_name(check, name)).transpose()?;
+        let provider = Arc::new(ring::default_provider());
+        let algorithms = provider.signature_verification_algorithms;
+        let builder = ClientConfig::builder_with_provider(provider)
+            .with_safe_default_protocol_versions()
+            .map_err(|error| Diagnostic::error(format!("check {check:?} cannot set up TLS: {error}")))?;
+        let builder = match (settings.verify, settings.ca_file.as_ref().map(read_roots).transpose()?) {
+            (true, Some(roots)) => builder.with_root_certificates(roots),
+            (true, None) => builder.with_root_certificates(system_roots.load(check)?),
+            (false, _) => builder.dangerous().with_custom_certificate_verifier(Arc::new(AnyCertificate(algorithms))),
+        };
+        let mut config = builder.with_no_client_auth();
+        // A resumed session shows no certificate, so it would hide one that has expired or been replaced.
+        config.resumption = Resumption::disabled();
+        config.alpn_protocols = vec![b"http/1.1".to_vec()];
+        Ok(Self { connector: Arc::new(config).into(), name })
+    }
+
+    pub(super) async fn connect(&self, address: IpAddr, stream: TcpStream) -> Result<TlsStream<TcpStream>, Failure> {
+        let name = self.name.clone().unwrap_or_else(|| address.into());
+        self.connector.connect(name, stream).await.map_err(|error| Failure::during("TLS handshake failed", &error))
+    }
+}
+
+impl SystemRoots {
+    fn load(&mut self, check: &str) -> Result<Arc<RootCertStore>, Diagnostic> {
+        let roots = self.0.get_or_insert_with(|| {
+            let mut roots = RootCertStore::empty();
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            Arc::new(roots)
+        });
+        if roots.is_empty() {
+            return Err(Diagnostic::error(format!("check {check:?} finds no CA certificates on this system"))
+                .help("install the ca-certificates package, or set `ca_file`"));
+        }
+        Ok(Arc::clone(roots))
+    }
+}
+
+fn server_name(check: &str, name: &str) -> Result<ServerName<'static>, Diagnostic> {
+    ServerName::try_from(name.trim_matches(['[', ']']).to_owned()).map_err(|_| {
+        Diagnostic::error(format!("check {check:?} cannot ask for {name:?} over TLS"))
+            .help("set `sni` to a host name or an address")
+    })
+}
+
+fn read_roots(file: &NamedFile) -> Result<RootCertStore, Diagnostic> {
+    let fault = |cause: String| {
+        Diagnostic::error(format!("cannot use {} as a CA file: {cause}", file.path.display())).at(&file.span)
+    };
+    let source = input::read_source(&file.path, MAX_CA_BYTES).map_err(|error| fault(error.to_string()))?;
+    let mut roots = RootCertStore::empty();
+    for (certificate, number) in CertificateDer::pem_slice_iter(source.text.as_bytes()).zip(1..) {
+        let certificate = certificate.map_err(|_| fault(format!("certificate {number} is cut off or damaged")))?;
+        roots.add(certificate).map_err(|_| fault(format!("certificate {number} is not valid X.509")))?;
+    }
+    if roots.is_empty() {
+        return Err(fault("it holds no certificate".to_owned()).help("expected PEM: -----BEGIN CERTIFICATE-----"));
+    }
+    Ok(roots)
+}
+
+/// For `verify = false`. The server must still hold the key of the certificate that it shows.
+#[derive(Debug)]
+struct AnyCertificate(WebPkiSupportedAlgorithms);
+
+impl ServerCertVerifier for AnyCertificate {
+    fn verify_server_cert(
+        &self,
+        _certificate: &CertificateDer<'_>,
+        _intermediates: &[CertificateDer<'_>],
+        _name: &ServerName<'_>,
+        _ocsp_response: &[u8],
+        _now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        Ok(ServerCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls12_signature(message, certificate, signature, &self.0)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        certificate: &CertificateDer<'_>,
+        signature: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        verify_tls13_signature(message, certificate, signature, &self.0)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.0.supported_schemes()
+    }
+}

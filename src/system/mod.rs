@@ -1,0 +1,11 @@
+//! Safe wrappers for the Linux system calls that the standard library lacks. All of usher's `unsafe` is here.
+
+#![allow(unsafe_code)]
+
+mod datagrams;
+mod descriptors;
+mod options;
+
+pub use datagrams::{BATCH_SIZE, Datagrams};
+pub use descriptors::{is_exhaustion, raise_descriptor_limit};
+pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};

@@ -1,0 +1,15 @@
+//! Carries queries and replies over UDP and TCP, without looking inside them.
+
+mod bind;
+mod counters;
+mod respond;
+mod serve;
+mod tcp;
+#[cfg(test)]
+mod tests;
+mod udp;
+
+pub use bind::{BindError, Listeners};
+pub use counters::{Counters, Counts};
+pub use respond::{Exchange, Respond};
+pub use serve::Serving;
