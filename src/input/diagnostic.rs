@@ -14,7 +14,7 @@ const MAX_KEPT: usize = 50;
 pub struct Source {
     pub path: PathBuf,
     pub text: String,
-    /// The file was not valid Unicode, so characters outside ASCII may not be what its author meant.
+    /// The file was not Unicode, so each of its bytes was taken as a character of Windows-1252.
     pub has_guessed_characters: bool,
 }
 

@@ -44,7 +44,7 @@ pub fn decode(bytes: Vec<u8>) -> String {
     decode_or_guess(bytes).0
 }
 
-/// Also says whether the bytes were not valid Unicode.
+/// Also says whether the bytes were taken as Windows-1252.
 fn decode_or_guess(bytes: Vec<u8>) -> (String, bool) {
     let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
     let (text, is_guess) = match (marked.unwrap_or_else(|| guess(&bytes)), marked) {
@@ -52,10 +52,7 @@ fn decode_or_guess(bytes: Vec<u8>) -> (String, bool) {
             Ok(text) => (text, false),
             Err(error) => (WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
         },
-        (encoding, _) => {
-            let (text, _, had_errors) = encoding.decode(&bytes);
-            (text.into_owned(), had_errors)
-        }
+        (encoding, _) => (encoding.decode(&bytes).0.into_owned(), false),
     };
     (if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }, is_guess)
 }

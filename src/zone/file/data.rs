@@ -9,7 +9,7 @@ use super::lexer::Fields;
 use super::presentation::{
     SECONDS, WireName, decode, mnemonic, name, number, seconds, starts_with_digit, timestamp, unescape, with_length,
 };
-use super::{Fault, location, service_binding, wire};
+use super::{Fault, addresses, location, service_binding, wire};
 use crate::zone::RecordType;
 
 const U16: &str = "a number from 0 to 65535";
@@ -75,8 +75,15 @@ impl Encoder {
             Field::Eui(_) => fields.parse("pairs of hexadecimal digits with hyphens between", |text| {
                 text.split('-').try_for_each(|pair| (pair.len() == 2).then(|| hex(pair, out))?)
             })?,
+            Field::Locator => fields.parse("four groups of hexadecimal digits with colons between", |text| {
+                let address: Ipv6Addr = format!("{text}:0:0:0:0").parse().ok().filter(|_| !text.contains("::"))?;
+                out.extend_from_slice(&address.octets()[..8]);
+                Some(())
+            })?,
+            Field::Gateway => addresses::encode_gateway(fields, origin, out)?,
+            Field::OptionalString | Field::OptionalKey if fields.is_empty() => {}
             Field::Name => out.extend_from_slice(&name(fields.word("a name")?, origin)?),
-            Field::String | Field::Tag | Field::Substitution => {
+            Field::String | Field::OptionalString | Field::Tag | Field::Substitution => {
                 with_length(out, |out| unescape(fields.string("a string")?, out))?;
             }
             Field::Salt => with_length(out, |out| {
@@ -89,8 +96,10 @@ impl Encoder {
             Field::Strings => self.strings(fields)?,
             Field::Text => unescape(fields.string("a string")?, out)?,
             Field::Hex | Field::Digest(_) => self.digits(fields, &HEXUPPER_PERMISSIVE, HEX)?,
-            Field::Base64 => self.digits(fields, &BASE64, "base 64")?,
+            Field::Base64 | Field::OptionalKey => self.digits(fields, &BASE64, "base 64")?,
             Field::TypeBitmap => type_bitmap(fields, out)?,
+            Field::Ports => addresses::encode_ports(fields, out)?,
+            Field::Prefixes => addresses::encode_prefixes(fields, out)?,
             Field::Location => location::encode(fields, out)?,
             Field::ServiceParameters => service_binding::encode(fields, &mut self.scratch, out)?,
         }
@@ -124,6 +133,10 @@ impl Encoder {
             self.scratch.extend_from_slice(fields.word(what)?.as_bytes());
         }
         fields.place.start = start;
+        // The decoder would join two values that were pasted one after the other.
+        if self.scratch.windows(2).any(|pair| pair[0] == b'=' && pair[1] != b'=') {
+            return Err(format!("expected {what}, with nothing after its padding").into());
+        }
         decode(encoding, &self.scratch, &mut self.out).ok_or_else(|| format!("expected {what}").into())
     }
 }

@@ -19,6 +19,10 @@ pub enum Field {
     Ipv6,
     /// This many bytes, written as `00-00-5e-00-53-2a`.
     Eui(usize),
+    /// Eight bytes, written as `2001:db8:1140:1000` (RFC 6742).
+    Locator,
+    /// A gateway's type, an algorithm, and then a gateway of that type.
+    Gateway,
     Name,
     /// A string after its length.
     String,
@@ -32,13 +36,19 @@ pub enum Field {
     HashedName,
     /// One string or more. This field and those below run to the end of the data.
     Strings,
+    /// One string or none.
+    OptionalString,
     /// One string of any size, with no length before it.
     Text,
     Hex,
     /// Hexadecimal, of the size that this table gives for the algorithm in the byte before.
     Digest(&'static [(u8, usize)]),
     Base64,
+    /// Base 64, or nothing in a record that says it has no key.
+    OptionalKey,
     TypeBitmap,
+    Ports,
+    Prefixes,
     Location,
     ServiceParameters,
 }
@@ -50,10 +60,10 @@ pub fn layout(record_type: RecordType) -> Option<&'static [Field]> {
     Some(match record_type {
         T::A => &[Ipv4],
         T::AAAA => &[Ipv6],
-        T::NS | T::CNAME | T::DNAME | T::PTR | T::MB | T::MG | T::MR => &[Name],
+        T::NS | T::CNAME | T::DNAME | T::PTR | T::MB | T::MD | T::MF | T::MG | T::MR => &[Name],
         T::SOA => &[Name, Name, U32, Seconds, Seconds, Seconds, Seconds],
-        T::MX | T::AFSDB | T::KX | T::RT => &[U16, Name],
-        T::TXT | T::SPF => &[Strings],
+        T::MX | T::AFSDB | T::KX | T::RT | T::LP => &[U16, Name],
+        T::TXT | T::SPF | T::AVC | T::NINFO | T::RESINFO | T::WALLET => &[Strings],
         T::HINFO => &[String, String],
         T::RP | T::MINFO => &[Name, Name],
         T::PX => &[U16, Name, Name],
@@ -69,25 +79,37 @@ pub fn layout(record_type: RecordType) -> Option<&'static [Field]> {
         T::TLSA | T::SMIMEA => &[U8, U8, U8, Hex],
         T::SSHFP => &[U8, U8, Digest(&[(1, SHA_1), (2, SHA_256)])],
         T::OPENPGPKEY | T::DHCID => &[Base64],
-        T::DS | T::CDS => &[U16, ALGORITHM, NamedU8(DIGEST_TYPES), Digest(&[(1, SHA_1), (2, SHA_256), (4, SHA_384)])],
-        T::DNSKEY | T::CDNSKEY | T::KEY => &[U16, U8, ALGORITHM, Base64],
-        T::RRSIG => &[Type, ALGORITHM, U8, U32, Timestamp, Timestamp, U16, Name, Base64],
+        T::DS | T::CDS | T::DLV | T::TA => {
+            &[U16, ALGORITHM, NamedU8(DIGEST_TYPES), Digest(&[(1, SHA_1), (2, SHA_256), (4, SHA_384)])]
+        }
+        T::DNSKEY | T::CDNSKEY => &[U16, U8, ALGORITHM, Base64],
+        T::KEY => &[U16, U8, ALGORITHM, OptionalKey],
+        T::IPSECKEY => &[U8, Gateway, OptionalKey],
+        T::RRSIG | T::SIG => &[Type, ALGORITHM, U8, U32, Timestamp, Timestamp, U16, Name, Base64],
         T::NSEC => &[Name, TypeBitmap],
         T::NSEC3 => &[U8, U8, U16, Salt, HashedName, TypeBitmap],
         T::NSEC3PARAM => &[U8, U8, U16, Salt],
         T::CSYNC => &[U32, U16, TypeBitmap],
         T::ZONEMD => &[U32, U8, U8, Digest(&[(1, SHA_384), (2, SHA_512)])],
+        T::DSYNC => &[Type, NamedU8(&[("NOTIFY", 1)]), U16, Name],
+        T::APL => &[Prefixes],
+        T::WKS => &[Ipv4, NamedU8(&[("TCP", 6), ("UDP", 17)]), Ports],
+        T::X25 => &[String],
+        T::ISDN => &[String, OptionalString],
+        T::GPOS => &[String, String, String],
+        T::NID | T::L64 => &[U16, Locator],
+        T::L32 => &[U16, Ipv4],
         _ => return None,
     })
 }
 
 // The size of each digest, in bytes.
-const SHA_1: usize = 20;
+pub const SHA_1: usize = 20;
 const SHA_256: usize = 32;
 const SHA_384: usize = 48;
 const SHA_512: usize = 64;
 
-/// IANA's DNSSEC algorithms, with BIND's spellings of 6 and 7.
+/// IANA's DNSSEC algorithms, with BIND's own spellings.
 const ALGORITHM: Field = Field::NamedU8(&[
     ("RSAMD5", 1),
     ("DH", 2),
@@ -101,7 +123,9 @@ const ALGORITHM: Field = Field::NamedU8(&[
     ("RSASHA512", 10),
     ("ECC-GOST", 12),
     ("ECDSAP256SHA256", 13),
+    ("ECDSA256", 13),
     ("ECDSAP384SHA384", 14),
+    ("ECDSA384", 14),
     ("ED25519", 15),
     ("ED448", 16),
     ("INDIRECT", 252),

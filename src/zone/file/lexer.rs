@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use encoding_rs::WINDOWS_1252;
+
 use super::Fault;
 
 /// Twice what the longest record needs when each of its hexadecimal digits stands alone.
@@ -194,8 +196,30 @@ impl<'a> Fields<'a> {
         Some(self.rest.first()?.0.start..self.rest.last()?.0.end)
     }
 
-    pub fn is_ascii(&self) -> bool {
-        self.rest.iter().all(|token| self.text[token.0.clone()].is_ascii())
+    /// The fields that are left, as written.
+    pub fn iter(&self) -> impl Iterator<Item = &'a str> {
+        self.rest.iter().map(|token| &self.text[token.0.clone()])
+    }
+
+    /// The fields that are left as one line, in which `\DDD` gives back each byte that was taken as Windows-1252.
+    pub fn with_bytes_as_saved(&self) -> String {
+        let mut line = String::new();
+        let mut previous_end = None;
+        for (Token(place), field) in self.rest.iter().zip(self.iter()) {
+            if previous_end.replace(place.end).is_some_and(|end| end < place.start) {
+                line.push(' ');
+            }
+            let mut is_escaped = false;
+            for &byte in WINDOWS_1252.encode(field).0.iter() {
+                match byte {
+                    0..128 => line.push(byte.into()),
+                    _ if is_escaped => line += &byte.to_string(),
+                    _ => line += &format!("\\{byte}"),
+                }
+                is_escaped = byte == b'\\' && !is_escaped;
+            }
+        }
+        line
     }
 
     /// Refuses anything that is left after `what`.

@@ -2,8 +2,11 @@
 //!
 //! Every record that comes out holds valid wire data for its type. Faults of the zone as a whole are not looked for.
 
+mod addresses;
+mod advice;
 mod data;
 mod generate;
+mod header;
 mod layout;
 mod lexer;
 mod location;
@@ -49,7 +52,8 @@ pub fn read_file(file: &NamedFile, origin: &Name, diagnostics: &mut Diagnostics)
 
 /// Returns the sound records in the order written, and reports every other entry.
 ///
-/// `include` gets each `$INCLUDE` path joined to the folder of the file that names it.
+/// `include` gets each `$INCLUDE` path joined to the folder of the zone's own file, as if BIND ran there. If no such
+/// file exists, it gets the path joined to the folder of the included file that names it.
 pub fn read(source: &Arc<Source>, origin: &Name, include: &mut Include, diagnostics: &mut Diagnostics) -> Vec<Record> {
     Reader::new(LIMITS, include, diagnostics).read(source, origin)
 }

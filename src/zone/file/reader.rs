@@ -1,25 +1,24 @@
 //! Reads entries in order: obeys directives, and fills in what a record leaves out.
 
-use std::net::IpAddr;
-use std::path::Path;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hickory_proto::rr::Name;
 
 use super::data::Encoder;
 use super::generate::{self, Template};
+use super::header::{DefaultTtl, Header};
 use super::lexer::{Entry, Fields, Lexer, Token};
-use super::presentation::{SECONDS, WireName, mnemonic, name, numbered, seconds, starts_with_digit, unescape};
-use super::{Fault, Include};
-use crate::input::{Diagnostic, Diagnostics, Source, Span};
+use super::presentation::{WireName, name, unescape};
+use super::{Fault, Include, advice};
+use crate::input::{Diagnostic, Diagnostics, ReadError, Source, Span};
 use crate::zone::{Record, RecordType};
 
 /// Real zones nest two or three deep; this stops a file that includes itself.
 const MAX_INCLUDE_DEPTH: usize = 16;
 /// Enough for a file per customer. Without it, files that each include the next many times would multiply the work.
 const MAX_INCLUDES: usize = 10_000;
-/// RFC 2181 §8.
-const MAX_TTL: u32 = i32::MAX as u32;
 
 /// The size of one zone, with all that it includes and generates.
 #[derive(Clone, Copy)]
@@ -33,6 +32,8 @@ pub struct Reader<'a> {
     limits: Limits,
     include: &'a mut Include<'a>,
     diagnostics: &'a mut Diagnostics,
+    /// Where the zone's own file is.
+    folder: PathBuf,
     encoder: Encoder,
     records: Vec<Record>,
     /// Unlike the origin and the owner, it outlasts the included file that sets it.
@@ -67,32 +68,13 @@ enum Owner {
     Known(WireName),
 }
 
-/// Where the TTL of a record without one comes from.
-#[derive(Clone, Copy)]
-enum DefaultTtl {
-    Missing,
-    /// The last one that a record stated (RFC 1035 §5.1).
-    Previous {
-        ttl: u32,
-        has_warned: bool,
-    },
-    /// `$TTL` (RFC 2308 §4), or else the minimum of an SOA record that had no TTL to inherit.
-    Fixed(u32),
-}
-
-/// The fields between a record's owner and its data.
-#[derive(Clone, Copy)]
-struct Header {
-    ttl: Option<u32>,
-    record_type: RecordType,
-}
-
 impl<'a> Reader<'a> {
     pub fn new(limits: Limits, include: &'a mut Include<'a>, diagnostics: &'a mut Diagnostics) -> Self {
         Self {
             limits,
             include,
             diagnostics,
+            folder: PathBuf::new(),
             encoder: Encoder::default(),
             records: Vec::new(),
             default_ttl: DefaultTtl::Missing,
@@ -107,6 +89,7 @@ impl<'a> Reader<'a> {
         // A `Name` is never longer than the wire format allows.
         let labels = origin.iter().flat_map(|label| [label.len() as u8].into_iter().chain(label.iter().copied()));
         let origin = labels.chain([0]).collect();
+        self.folder = folder_of(source).to_owned();
         self.text_bytes = source.text.len();
         self.file(Scope { source: Arc::clone(source), depth: 0, origin, owner: Owner::Missing, has_new_origin: false });
         self.records
@@ -133,33 +116,47 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn entry(&mut self, Entry { is_indented, fields }: &mut Entry, scope: &mut Scope) -> Result<(), Fault> {
-        let span = scope.source.span(fields.place.clone());
-        if scope.source.has_guessed_characters && !fields.is_ascii() {
-            let message = "the file is not valid UTF-8, so this entry's bytes differ from those in the file";
-            self.warn(message, "save the file as UTF-8, or write each such byte as \\DDD", &span);
+    /// Record data is bytes, so an entry keeps those of the file even where they are not UTF-8.
+    fn entry(&mut self, entry: &mut Entry, scope: &mut Scope) -> Result<(), Fault> {
+        const HELP: &str = "save the file as UTF-8, or write each byte outside ASCII as \\DDD";
+        let span = scope.source.span(entry.fields.place.clone());
+        if scope.source.has_guessed_characters && !entry.fields.iter().all(str::is_ascii) {
+            self.warn("the file is not valid UTF-8, so this entry's bytes are served as they are", HELP, &span);
+            let (line, mut tokens) = (entry.fields.with_bytes_as_saved(), Vec::new());
+            return self.directive_or_record(entry.is_indented, &mut split(&line, &mut tokens)?, scope, span);
         }
+        if entry.fields.iter().any(|field| !field.is_ascii() && field.contains(char::REPLACEMENT_CHARACTER)) {
+            self.warn("this entry has a character that could not be decoded", HELP, &span);
+        }
+        self.directive_or_record(entry.is_indented, &mut entry.fields, scope, span)
+    }
+
+    fn directive_or_record(
+        &mut self,
+        is_indented: bool,
+        fields: &mut Fields,
+        scope: &mut Scope,
+        span: Span,
+    ) -> Result<(), Fault> {
         if let Some(directive) = fields.take_if(|field| field.starts_with('$')) {
             return match directive.to_ascii_uppercase().as_str() {
-                _ if *is_indented => Err("a directive must start at the beginning of its line".into()),
+                _ if is_indented => Err("a directive must start at the beginning of its line".into()),
                 "$ORIGIN" => scope.set_origin(fields).and_then(|()| fields.finish("the origin")),
-                "$TTL" => self.set_ttl(fields, &span),
+                "$TTL" => self.default_ttl.set(fields, &span, self.diagnostics),
                 "$INCLUDE" => self.include(fields, scope),
                 "$GENERATE" => self.generate(fields, scope, &span),
                 _ => Err("unknown directive; there are $ORIGIN, $TTL, $INCLUDE and $GENERATE".into()),
             };
         }
-        self.update_owner(*is_indented, fields, scope, &span)?;
-        let header = self.header(fields, &span)?;
+        self.update_owner(is_indented, fields, scope, &span)?;
+        let header = Header::read(fields, &mut self.default_ttl, &span, self.diagnostics)?;
         let owner = if let Owner::Known(owner) = &scope.owner { Some(owner) } else { None };
-        self.record(owner, header, fields, &scope.origin, span)
-    }
-
-    fn set_ttl(&mut self, fields: &mut Fields, span: &Span) -> Result<(), Fault> {
-        let ttl = self.ttl(fields, span);
-        // Even a faulty one counts, or each record after it would be reported too.
-        self.default_ttl = DefaultTtl::Fixed(*ttl.as_ref().unwrap_or(&0));
-        ttl.and_then(|_| fields.finish("the TTL"))
+        let written = fields.clone();
+        self.record(owner, header, fields, &scope.origin, span)?;
+        if owner.is_some() {
+            self.advise(&written);
+        }
+        Ok(())
     }
 
     fn include(&mut self, fields: &mut Fields, scope: &Scope) -> Result<(), Fault> {
@@ -181,12 +178,25 @@ impl<'a> Reader<'a> {
         } else if self.includes > MAX_INCLUDES {
             return self.stop(format!("the zone passes the limit of {MAX_INCLUDES} $INCLUDE directives"));
         }
-        let folder = scope.source.path.parent().unwrap_or(Path::new(""));
-        inner.source = (self.include)(&folder.join(file)).map_err(|error| error.to_string())?;
+        inner.source = self.open(&file, folder_of(&scope.source)).map_err(|error| {
+            self.has_stopped = matches!(error, ReadError::TooLarge { .. });
+            error.to_string()
+        })?;
         self.text_bytes += inner.source.text.len();
         self.check_size(0)?;
         self.file(inner);
         Ok(())
+    }
+
+    fn open(&mut self, file: &str, nearest_folder: &Path) -> Result<Arc<Source>, ReadError> {
+        match (self.include)(&self.folder.join(file)) {
+            Err(ReadError::Io { cause, .. })
+                if cause.kind() == ErrorKind::NotFound && nearest_folder != self.folder =>
+            {
+                (self.include)(&nearest_folder.join(file))
+            }
+            outcome => outcome,
+        }
     }
 
     fn generate(&mut self, fields: &mut Fields, scope: &Scope, span: &Span) -> Result<(), Fault> {
@@ -194,24 +204,22 @@ impl<'a> Reader<'a> {
         let (counters, count) = fields.parse("a rising range such as 1-254 or 0-100/5", generate::range)?;
         self.check_size(count)?;
         let owner_template = Template::parse(fields.string("an owner")?)?;
-        let header = self.header(fields, span)?;
+        let header = Header::read(fields, &mut self.default_ttl, span, self.diagnostics)?;
         let data_template = Template::parse(fields.string("the record's data")?)?;
         fields.finish("the data; put data of several fields in quotes")?;
         fields.place = whole.unwrap_or_default();
 
         let (mut owner, mut data, mut tokens) = (String::new(), String::new(), Vec::new());
+        let mut has_advised = false;
         for counter in counters {
             owner_template.expand(counter, &mut owner)?;
             data_template.expand(counter, &mut data)?;
             self.text_bytes += owner.len() + data.len();
             let outcome = name(&owner, &scope.origin).and_then(|owner| {
-                self.record(
-                    Some(&owner),
-                    header,
-                    &mut generated_fields(&data, &mut tokens)?,
-                    &scope.origin,
-                    span.clone(),
-                )
+                let written = split(&data, &mut tokens)?;
+                self.record(Some(&owner), header, &mut written.clone(), &scope.origin, span.clone())?;
+                has_advised = has_advised || self.advise(&written);
+                Ok(())
             });
             outcome.map_err(|fault| format!("where $ is {counter}: {fault}"))?;
         }
@@ -228,11 +236,7 @@ impl<'a> Reader<'a> {
         let has_new_origin = std::mem::take(&mut scope.has_new_origin);
         if !inherits {
             scope.owner = Owner::Faulty;
-            let text = fields.string("an owner")?;
-            scope.owner = Owner::Known(name(text, &scope.origin)?);
-            if !text.is_ascii() {
-                self.warn("the owner is not ASCII, so clients will not ask for it", "write its xn-- form", span);
-            }
+            scope.owner = Owner::Known(name(fields.string("an owner")?, &scope.origin)?);
         } else if matches!(scope.owner, Owner::Missing) {
             scope.owner = Owner::Faulty;
             return Err("the first record needs an owner at the beginning of its line, such as @".into());
@@ -240,35 +244,6 @@ impl<'a> Reader<'a> {
             self.warn("this record keeps the owner from before the new origin", "write @ to mean the origin", span);
         }
         Ok(())
-    }
-
-    fn header(&mut self, fields: &mut Fields, span: &Span) -> Result<Header, Fault> {
-        let has_class = take_class(fields)?;
-        let ttl = if fields.peek().is_some_and(starts_with_digit) { Some(self.ttl(fields, span)?) } else { None };
-        if !has_class {
-            take_class(fields)?;
-        }
-        if let Some(ttl) = ttl {
-            self.default_ttl.remember(ttl);
-        }
-        let text = fields.word("a record type")?;
-        let record_type: RecordType = text.parse().map_err(|error| format!("{error} \"{text:.20}\""))?;
-        if record_type.is_meta() {
-            return Err(format!("{record_type} is a type for messages, and cannot be in a zone").into());
-        }
-        Ok(Header { ttl, record_type })
-    }
-
-    fn ttl(&mut self, fields: &mut Fields, span: &Span) -> Result<u32, Fault> {
-        Ok(self.bounded_ttl(fields.parse(SECONDS, seconds)?, span))
-    }
-
-    fn bounded_ttl(&mut self, ttl: u32, span: &Span) -> u32 {
-        if ttl <= MAX_TTL {
-            return ttl;
-        }
-        self.warn("a TTL above 2147483647 counts as 0", "write a smaller one", span);
-        0
     }
 
     fn record(
@@ -279,7 +254,6 @@ impl<'a> Reader<'a> {
         origin: &WireName,
         span: Span,
     ) -> Result<(), Fault> {
-        let mut written = fields.clone();
         let data: Box<[u8]> = match self.encoder.encode(record_type, fields, origin) {
             Ok(data) => data.into(),
             Err(fault) => {
@@ -290,12 +264,9 @@ impl<'a> Reader<'a> {
                 return Err(fault);
             }
         };
-        if matches!(record_type, RecordType::NS | RecordType::MX) && ends_in_address(&mut written) {
-            self.warn("this address is taken as a name", "give the name of a host that has the address", &span);
-        }
         let ttl = match ttl {
             Some(ttl) => ttl,
-            None => self.inherited_ttl(record_type, &data, &span)?,
+            None => self.default_ttl.inherit(record_type, &data, &span, self.diagnostics)?,
         };
         self.record_bytes += owner.map_or(0, WireName::len) + data.len();
         self.check_size(1)?;
@@ -306,23 +277,12 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn inherited_ttl(&mut self, record_type: RecordType, data: &[u8], span: &Span) -> Result<u32, Fault> {
-        const HELP: &str = "put a line such as `$TTL 1h` at the top";
-        match (self.default_ttl, data.last_chunk()) {
-            (DefaultTtl::Fixed(ttl) | DefaultTtl::Previous { ttl, has_warned: true }, _) => Ok(ttl),
-            (DefaultTtl::Previous { ttl, has_warned: false }, _) => {
-                self.warn("with no $TTL, a record without a TTL takes the last one stated", HELP, span);
-                self.default_ttl = DefaultTtl::Previous { ttl, has_warned: true };
-                Ok(ttl)
-            }
-            (DefaultTtl::Missing, Some(minimum)) if record_type == RecordType::SOA => {
-                self.warn("with no $TTL, the SOA record's minimum is the default TTL", HELP, span);
-                let ttl = self.bounded_ttl(u32::from_be_bytes(*minimum), span);
-                self.default_ttl = DefaultTtl::Fixed(ttl);
-                Ok(ttl)
-            }
-            (DefaultTtl::Missing, _) => Err(format!("this record has no TTL; {HELP}").into()),
-        }
+    /// Warns if the record just added looks like a slip, and says whether it did.
+    fn advise(&mut self, written: &Fields) -> bool {
+        let warning = self.records.last().and_then(|Record { owner, record_type, data, span, .. }| {
+            Some(advice::doubt(owner, *record_type, data, written)?.at(span))
+        });
+        warning.map(|warning| self.diagnostics.push(warning)).is_some()
     }
 
     fn check_size(&mut self, more_records: usize) -> Result<(), Fault> {
@@ -354,34 +314,12 @@ impl Scope {
     }
 }
 
-impl DefaultTtl {
-    fn remember(&mut self, stated: u32) {
-        match self {
-            Self::Missing => *self = Self::Previous { ttl: stated, has_warned: false },
-            Self::Previous { ttl, .. } => *ttl = stated,
-            Self::Fixed(_) => {}
-        }
-    }
+fn folder_of(source: &Source) -> &Path {
+    source.path.parent().unwrap_or(Path::new(""))
 }
 
-/// Takes the class if it comes next, and says whether it did.
-fn take_class(fields: &mut Fields) -> Result<bool, Fault> {
-    const IN: u16 = 1;
-    const CLASSES: &[(&str, u16)] = &[("IN", IN), ("CH", 3), ("CHAOS", 3), ("HS", 4), ("HESIOD", 4)];
-    let class = |text: &str| mnemonic(CLASSES, text).or_else(|| numbered("CLASS", text));
-    match fields.take_if(|field| class(field).is_some()).and_then(class) {
-        None => Ok(false),
-        Some(IN) => Ok(true),
-        Some(_) => Err("only class IN is served".into()),
-    }
-}
-
-fn generated_fields<'a>(data: &'a str, tokens: &'a mut Vec<Token>) -> Result<Fields<'a>, Fault> {
+/// The fields of a line that we made ourselves.
+fn split<'a>(data: &'a str, tokens: &'a mut Vec<Token>) -> Result<Fields<'a>, Fault> {
     let entry = Lexer::new(data).next_entry(tokens).ok_or("the record has no data")?;
     Ok(entry.map_err(|malformed| malformed.cause)?.fields)
-}
-
-fn ends_in_address(fields: &mut Fields) -> bool {
-    let last = std::iter::from_fn(|| fields.take_if(|_| true)).last();
-    last.is_some_and(|text| text.trim_end_matches('.').parse::<IpAddr>().is_ok())
 }

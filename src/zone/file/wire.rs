@@ -1,8 +1,8 @@
 //! Checks that record data is valid wire format for its type, whichever way it was written.
 
-use super::layout::{Field, layout};
+use super::layout::{Field, SHA_1, layout};
 use super::presentation::{MAX_LABEL, MAX_NAME};
-use super::{Fault, location, service_binding};
+use super::{Fault, addresses, location, service_binding};
 use crate::zone::RecordType;
 
 const CUT_SHORT: &str = "it ends too soon";
@@ -15,15 +15,34 @@ pub fn check(record_type: RecordType, data: &[u8]) -> Result<(), Fault> {
     let mut position = 0;
     for field in layout {
         let (before, rest) = data.split_at(position);
-        if record_type == RecordType::NSEC && rest.is_empty() {
-            return Err("it needs the next name and at least one type".into());
-        }
         position += size(*field, before.last().copied(), rest)?;
         if position > data.len() {
             return Err(CUT_SHORT.into());
         }
     }
-    if position < data.len() { Err("it has bytes left over".into()) } else { Ok(()) }
+    if position < data.len() {
+        return Err("it has bytes left over".into());
+    }
+    Ok(check_whole(record_type, data)?)
+}
+
+/// The rules that no single field can check. Resolvers drop a whole reply for a record that breaks one.
+fn check_whole(record_type: RecordType, data: &[u8]) -> Result<(), &'static str> {
+    match (record_type, data) {
+        (RecordType::NSEC, _) if name_size(data)? == data.len() => Err("it needs at least one type"),
+        (RecordType::NSEC3, [1, _, _, _, salt, rest @ ..]) if string(&rest[usize::from(*salt)..])?.len() != SHA_1 => {
+            Err("a hash of algorithm 1 has 20 bytes")
+        }
+        // RFC 8976 §2.2.4.
+        (RecordType::ZONEMD, [_, _, _, _, _, _, digest @ ..]) if digest.len() < 12 => {
+            Err("a digest has at least 12 bytes")
+        }
+        // RFC 2535 §3.1.2: the top two flags together mean "no key".
+        (RecordType::KEY, [flags, _, _, _, key @ ..]) if (flags >> 6 == 0b11) != key.is_empty() => {
+            Err("its flags and its key disagree on whether there is a key")
+        }
+        _ => Ok(()),
+    }
 }
 
 /// How many bytes the field at the start of `rest` needs, which may be more than there are.
@@ -34,8 +53,18 @@ fn size(field: Field, byte_before: Option<u8>, rest: &[u8]) -> Result<usize, Fau
         Field::U32 | Field::Seconds | Field::Timestamp | Field::Ipv4 => 4,
         Field::Ipv6 => 16,
         Field::Eui(size) => size,
+        Field::Locator => 8,
+        Field::Gateway => match rest {
+            [addresses::NO_GATEWAY, ..] => 2,
+            [addresses::IPV4_GATEWAY, ..] => 2 + 4,
+            [addresses::IPV6_GATEWAY, ..] => 2 + 16,
+            [addresses::NAMED_GATEWAY, _, name @ ..] => 2 + name_size(name)?,
+            [] | [_] => return Err(CUT_SHORT.into()),
+            _ => return Err("the gateway type must be from 0 to 3".into()),
+        },
         Field::Name => name_size(rest)?,
-        Field::String | Field::Salt => 1 + string(rest)?.len(),
+        Field::OptionalString if rest.is_empty() => 0,
+        Field::String | Field::OptionalString | Field::Salt => 1 + string(rest)?.len(),
         Field::Tag => match string(rest)? {
             tag if !tag.is_empty() && tag.iter().all(u8::is_ascii_alphanumeric) => 1 + tag.len(),
             _ => return Err("the tag must be letters and digits".into()),
@@ -55,7 +84,7 @@ fn size(field: Field, byte_before: Option<u8>, rest: &[u8]) -> Result<usize, Fau
             }
             size
         }
-        Field::Text => rest.len(),
+        Field::Text | Field::OptionalKey | Field::Ports => rest.len(),
         Field::Hex | Field::Base64 => rest.len().max(1),
         Field::Digest(sizes) => match sizes.iter().find(|(algorithm, _)| Some(*algorithm) == byte_before) {
             Some((algorithm, size)) if *size != rest.len() => {
@@ -64,6 +93,7 @@ fn size(field: Field, byte_before: Option<u8>, rest: &[u8]) -> Result<usize, Fau
             _ => rest.len().max(1),
         },
         Field::TypeBitmap => check_type_bitmap(rest).map(|()| rest.len())?,
+        Field::Prefixes => addresses::check_prefixes(rest).map(|()| rest.len())?,
         Field::Location => location::check(rest).map(|()| rest.len())?,
         Field::ServiceParameters => service_binding::check(rest).map(|()| rest.len())?,
     })
