@@ -1,0 +1,6 @@
+//! Tests of the real binary against Debian's DNS programs and DB-IP City Lite (`$USHER_TEST_CITY_DB`).
+//!
+//! `scripts/test` installs both and runs these; plain `cargo test` leaves them out.
+
+#[path = "../support/mod.rs"]
+pub mod support;

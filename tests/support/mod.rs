@@ -1,0 +1,21 @@
+//! Runs the real binary and its peers on loopback, and talks to them as their users do.
+//!
+//! Each test crate holds this as a `pub mod`, since none uses all of it. Whatever goes wrong here panics.
+
+mod dns;
+mod edge;
+mod folder;
+mod http;
+mod metrics;
+mod process;
+mod router;
+mod wait;
+
+pub use dns::{Question, Reply, exchange_tcp, exchange_udp};
+pub use edge::Edge;
+pub use folder::{Finished, Folder, LISTENERS, ZONE, usher};
+pub use http::{Response, request};
+pub use metrics::Metrics;
+pub use process::{Process, free_port, path_from_env, tool};
+pub use router::Router;
+pub use wait::{PATIENCE, wait_for, wait_until, wait_within};
