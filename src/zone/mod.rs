@@ -1,6 +1,17 @@
 //! Turns zone files into a lookup tree of encoded records.
 
+mod catalog;
+mod check;
 mod file;
+pub mod name;
 mod record;
+mod rrset;
+mod serial;
+mod steered;
+mod tree;
 
+pub use catalog::{Catalog, MAX_CHAIN};
+pub use name::{MAX_NAME_LENGTH, WireName};
 pub use record::{Record, RecordType};
+pub use rrset::{Rrset, host};
+pub use tree::{Found, Node, Zone};
