@@ -1,16 +1,47 @@
 //! Turns the bytes of a query into the bytes of its reply and one typed outcome, with no socket, clock, lock or
 //! allocation.
 
+mod cookie;
+mod lookup;
+mod opt;
 mod outcome;
+mod query;
 mod steer;
+mod subnet;
+mod verdict;
+mod wire;
+mod writer;
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
+pub use cookie::CookieSecrets;
+use lookup::Lookup;
+pub use opt::MAX_UDP_PAYLOAD;
+use opt::Opt;
 pub use outcome::{CookieState, DropReason, Outcome, Rcode, Replied};
+use query::{Query, Question};
 pub use steer::{Ask, Steer, Steered};
+use subnet::Subnet;
+use verdict::{Reason, Verdict};
+use wire::{HEADER_LENGTH, class, flag};
+use writer::Writer;
 
-/// A reply this small crosses any path without fragments (IPv6's minimum MTU, less the headers).
-pub const MAX_UDP_PAYLOAD: usize = 1232;
+use crate::zone::{Catalog, RecordType, WireName};
+
+/// Every client takes this much (RFC 1035 §2.3.4). It holds any question with our OPT record.
+const MIN_PAYLOAD: usize = 512;
+
+/// What replies are made from, apart from steering.
+#[derive(Clone)]
+pub struct Authority {
+    pub catalog: Arc<Catalog>,
+    /// What NSID (RFC 5001) answers; `None` leaves the option unanswered.
+    pub nsid: Option<String>,
+    pub cookie_secrets: CookieSecrets,
+    /// Whether a CNAME to a steered name in the same zone is followed, or sent alone.
+    pub follow_steered_cname: bool,
+}
 
 /// One packet as it arrived.
 #[derive(Debug, Clone, Copy)]
@@ -26,4 +57,116 @@ pub struct Request<'a> {
 pub enum Transport {
     Udp,
     Tcp,
+}
+
+/// Writes the reply to `request` at the start of `buffer`, without TCP's length prefix.
+pub fn answer(authority: &Authority, steer: &mut impl Steer, request: Request, buffer: &mut [u8]) -> Outcome {
+    let replied = Query::parse(request.bytes)
+        .and_then(|query| reply(authority, steer, &request, &query, buffer).ok_or(DropReason::NoRoom));
+    replied.map_or_else(Outcome::Dropped, Outcome::Replied)
+}
+
+/// `None` if the buffer is too small.
+#[inline]
+fn reply(
+    authority: &Authority,
+    steer: &mut impl Steer,
+    request: &Request,
+    query: &Query,
+    buffer: &mut [u8],
+) -> Option<Replied> {
+    let limit = size_limit(query, request.transport).min(buffer.len());
+    let buffer = buffer.get_mut(..limit).filter(|_| limit >= MIN_PAYLOAD)?;
+    let echoed = query.question.map_or(&[][..], |question| question.bytes);
+    let mut length = HEADER_LENGTH + echoed.len();
+    buffer.get_mut(HEADER_LENGTH..length)?.copy_from_slice(echoed);
+
+    let resolver = request.peer.to_canonical();
+    let cookie = query.edns.as_ref().and_then(|edns| edns.cookie);
+    let (cookie, server_cookie) = cookie.map(|it| authority.cookie_secrets.exchange(it, resolver, request.now)).unzip();
+    let cookie = cookie.unwrap_or(CookieState::Absent);
+    let nsid = authority.nsid.as_deref().map(str::as_bytes);
+    let opt = query.edns.as_ref().map(|edns| Opt::new(edns, server_cookie, nsid, limit - length));
+
+    let (verdict, mut counts) = match screen(query, cookie) {
+        Err(verdict) => (verdict, [0; 3]),
+        Ok(question) => {
+            let lookup = Lookup {
+                catalog: &authority.catalog,
+                follow_steered_cname: authority.follow_steered_cname,
+                name: &WireName::new(question.name)?,
+                record_type: question.record_type,
+                resolver,
+                subnet: query.subnet().and_then(Subnet::client),
+            };
+            let room = buffer.get_mut(..limit - opt.as_ref().map_or(0, Opt::length))?;
+            let mut writer = Writer::new(room, length, question.name);
+            let verdict = lookup.run(steer, &mut writer);
+            length = writer.length();
+            (verdict, writer.counts())
+        }
+    };
+    if let Some(opt) = &opt {
+        length += opt.write(&verdict, buffer.get_mut(length..)?)?;
+        counts[2] += 1;
+    }
+    *buffer.first_chunk_mut()? = header(query, &verdict, counts);
+    Some(Replied {
+        length: length as u16,
+        rcode: verdict.rcode,
+        query_type: query.question.map(|question| question.record_type),
+        steered: verdict.steered,
+        truncated: verdict.truncated,
+        had_subnet: query.subnet().is_some(),
+        cookie,
+    })
+}
+
+#[inline]
+fn size_limit(query: &Query, transport: Transport) -> usize {
+    match (transport, &query.edns) {
+        (Transport::Tcp, _) => usize::from(u16::MAX),
+        (Transport::Udp, Some(edns)) => usize::from(edns.payload_size).clamp(MIN_PAYLOAD, MAX_UDP_PAYLOAD),
+        (Transport::Udp, None) => MIN_PAYLOAD,
+    }
+}
+
+/// The question to look up, or the verdict on a query that needs no lookup.
+#[inline]
+fn screen<'a>(query: &Query<'a>, cookie: CookieState) -> Result<Question<'a>, Verdict> {
+    let is_ordinary = query.flags & flag::OPCODE == 0;
+    // Another opcode may have another layout, so its message is not called malformed.
+    if query.is_malformed && is_ordinary {
+        return Err(Verdict::new(Rcode::FormErr));
+    }
+    if query.edns.as_ref().is_some_and(|edns| edns.version != 0) {
+        return Err(Verdict::new(Rcode::BadVers));
+    }
+    if !is_ordinary {
+        return Err(Verdict::because(Rcode::NotImp, Reason::NotSupported));
+    }
+    let Some(question) = query.question else {
+        // A query without a question may still ask for a cookie (RFC 7873 §5.4).
+        return Err(Verdict::new(match cookie {
+            CookieState::Absent => Rcode::FormErr,
+            CookieState::Invalid => Rcode::BadCookie,
+            CookieState::ClientOnly | CookieState::Valid => Rcode::NoError,
+        }));
+    };
+    let is_transfer = matches!(question.record_type, RecordType::AXFR | RecordType::IXFR);
+    if is_transfer || !matches!(question.class, class::INTERNET | class::ANY) {
+        return Err(Verdict::because(Rcode::Refused, Reason::NotSupported));
+    }
+    Ok(question)
+}
+
+#[inline]
+fn header(query: &Query, verdict: &Verdict, [answers, authorities, additionals]: [u16; 3]) -> [u8; HEADER_LENGTH] {
+    let flags = flag::RESPONSE
+        | query.flags & (flag::OPCODE | flag::RECURSION_DESIRED)
+        | if verdict.authoritative { flag::AUTHORITATIVE } else { 0 }
+        | if verdict.truncated { flag::TRUNCATED } else { 0 }
+        | u16::from(verdict.rcode.code() & 0xf);
+    let words = [query.id, flags, u16::from(query.question.is_some()), answers, authorities, additionals];
+    std::array::from_fn(|at| words[at / 2].to_be_bytes()[at % 2])
 }

@@ -8,8 +8,8 @@ use crate::config::{Family, MAX_ANSWERS, Serial, ServiceId};
 
 /// Picks the addresses of steered names.
 pub trait Steer {
-    /// Fills `addresses`, which come empty, with some of the asked family. It counts demand, so one query calls it at
-    /// most once.
+    /// Fills `addresses`, which come empty, with some of the asked family. It counts demand, so one query calls it
+    /// again only after [`Steered::NoSuchFamily`].
     fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered;
 }
 

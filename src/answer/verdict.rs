@@ -1,0 +1,31 @@
+//! What a reply says apart from its records.
+
+use super::outcome::Rcode;
+
+#[derive(Clone, Copy)]
+pub(super) struct Verdict {
+    pub rcode: Rcode,
+    pub reason: Option<Reason>,
+    pub authoritative: bool,
+    pub truncated: bool,
+    pub steered: bool,
+    /// Present if the reply depends on who asks.
+    pub scope: Option<u8>,
+}
+
+/// An extended error (RFC 8914 §4).
+#[derive(Clone, Copy)]
+pub(super) enum Reason {
+    NotAuthoritative = 20,
+    NotSupported = 21,
+}
+
+impl Verdict {
+    pub fn new(rcode: Rcode) -> Self {
+        Self { rcode, reason: None, authoritative: false, truncated: false, steered: false, scope: None }
+    }
+
+    pub fn because(rcode: Rcode, reason: Reason) -> Self {
+        Self { reason: Some(reason), ..Self::new(rcode) }
+    }
+}
