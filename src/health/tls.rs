@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustls::client::Resumption;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
@@ -39,7 +39,7 @@ impl Tls {
         system_roots: &mut SystemRoots,
     ) -> Result<Self, Diagnostic> {
         let name = settings.sni.as_deref().or(host).map(|name| server_name(check, name)).transpose()?;
-        let provider = Arc::new(ring::default_provider());
+        let provider = provider();
         let algorithms = provider.signature_verification_algorithms;
         let builder = ClientConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
@@ -77,6 +77,11 @@ impl SystemRoots {
     }
 }
 
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, which protects secrets; a probe carries none")]
+pub(super) fn provider() -> Arc<CryptoProvider> {
+    Arc::new(ring::default_provider())
+}
+
 fn server_name(check: &str, name: &str) -> Result<ServerName<'static>, Diagnostic> {
     ServerName::try_from(name.trim_matches(['[', ']']).to_owned()).map_err(|_| {
         Diagnostic::error(format!("check {check:?} cannot ask for {name:?} over TLS"))
@@ -88,7 +93,8 @@ fn read_roots(file: &NamedFile) -> Result<RootCertStore, Diagnostic> {
     let fault = |cause: String| {
         Diagnostic::error(format!("cannot use {} as a CA file: {cause}", file.path.display())).at(&file.span)
     };
-    let source = input::read_source(&file.path, MAX_CA_BYTES).map_err(|error| fault(error.to_string()))?;
+    let source = input::read_source(&file.path, MAX_CA_BYTES)
+        .map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))?;
     let mut roots = RootCertStore::empty();
     for (certificate, number) in CertificateDer::pem_slice_iter(source.text.as_bytes()).zip(1..) {
         let certificate = certificate.map_err(|_| fault(format!("certificate {number} is cut off or damaged")))?;
