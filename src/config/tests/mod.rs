@@ -1,0 +1,4 @@
+//! Reads whole configs, right and wrong.
+
+mod accepted;
+mod refused;
