@@ -104,9 +104,15 @@ impl fmt::Display for Diagnostic {
         match &self.place {
             Place::Nowhere => {}
             Place::File(path) => group = group.element(Origin::path(path.to_string_lossy())),
-            Place::Span(Span { source, range }) => {
-                let mark = AnnotationKind::Primary.span(range.clone()).label(help.take());
-                let snippet = Snippet::source(&source.text).path(source.path.to_string_lossy());
+            Place::Span(span @ Span { source, range }) => {
+                // The renderer indexes every line that it is given, and a zone can have a million.
+                let start = source.text[..range.start].rfind('\n').map_or(0, |newline| newline + 1);
+                let end =
+                    source.text[range.end..].find('\n').map_or(source.text.len(), |newline| range.end + newline + 1);
+                let mark = AnnotationKind::Primary.span(range.start - start..range.end - start).label(help.take());
+                let snippet = Snippet::source(&source.text[start..end])
+                    .line_start(span.line())
+                    .path(source.path.to_string_lossy());
                 group = group.element(snippet.annotation(mark));
             }
         }
