@@ -8,6 +8,10 @@ use std::time::Duration;
 use surge_ping::{Client, Config, ICMP, IcmpPacket, PingIdentifier, PingSequence, SurgeError};
 
 use super::failure::Failure;
+use crate::system;
+
+/// Holds thousands of replies. The default overflows in a short stall, and a lost reply looks like a dead server.
+const BUFFER_BYTES: libc::c_int = 4 << 20;
 
 /// The usual 56 bytes, since filters have been known to drop pings of other sizes.
 const PAYLOAD: [u8; 56] = [0; 56];
@@ -37,7 +41,9 @@ impl Pinger {
         let client = &mut self.clients[usize::from(address.is_ipv6())];
         if client.is_none() {
             let kind = if address.is_ipv6() { ICMP::V6 } else { ICMP::V4 };
-            *client = Some(Client::new(&Config::builder().kind(kind).build())?);
+            let opened = Client::new(&Config::builder().kind(kind).build())?;
+            system::enlarge_buffers(&opened.get_socket().get_native_sock(), BUFFER_BYTES)?;
+            *client = Some(opened);
         }
         Ok(())
     }

@@ -18,8 +18,8 @@ use super::verdict::{HealthState, Verdict};
 use crate::config::{Family, ServerId};
 use crate::system;
 
-/// The gap between first probes. One core keeps up with TLS handshakes at this rate, whereas thousands at once would
-/// time out on our own queue and be taken for dead servers.
+/// The gap between first probes: the steady rate of 10,000 servers at 5 s. It spares the network a burst, yet a
+/// hundred servers are all under way within 50 ms.
 const FIRST_PROBE_GAP: Duration = Duration::from_micros(500);
 
 /// How long the first round waits past the last timeout, for probes that a busy machine started late.

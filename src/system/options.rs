@@ -24,14 +24,14 @@ pub fn ignore_path_mtu(socket: &Socket, domain: Domain) -> io::Result<()> {
 
 /// Asks for buffers of `bytes` each way. Without `CAP_NET_ADMIN` the kernel grants at most `net.core.rmem_max` and
 /// `net.core.wmem_max`.
-pub fn enlarge_buffers(socket: &Socket, bytes: c_int) -> io::Result<()> {
+pub fn enlarge_buffers(socket: &impl AsRawFd, bytes: c_int) -> io::Result<()> {
     for (forced, capped) in [(libc::SO_RCVBUFFORCE, libc::SO_RCVBUF), (libc::SO_SNDBUFFORCE, libc::SO_SNDBUF)] {
         set(socket, libc::SOL_SOCKET, forced, bytes).or_else(|_| set(socket, libc::SOL_SOCKET, capped, bytes))?;
     }
     Ok(())
 }
 
-fn set(socket: &Socket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
+fn set(socket: &impl AsRawFd, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
     let length = size_of_val(&value) as libc::socklen_t;
     // SAFETY: the pointer and the length describe `value`, which the call only reads.
     match unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, (&raw const value).cast(), length) } {
