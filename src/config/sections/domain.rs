@@ -9,15 +9,24 @@ const SERIAL: &str = "{serial}";
 /// RFC 1035, section 2.3.4.
 const MAX_LABEL_BYTES: usize = 63;
 
+/// A zone's name, in which a label `*` is a label like any other (RFC 4592, section 2.1.3).
+pub fn parse_origin(text: &str) -> Result<Name, String> {
+    parse_labels(text, |label| if label == "*" { Ok(()) } else { check_characters(label) })
+}
+
+fn parse_domain(text: &str) -> Result<Name, String> {
+    parse_labels(text, check_characters)
+}
+
 /// An absolute name in lower case. The last dot may be left out.
-pub fn parse_domain(text: &str) -> Result<Name, String> {
+fn parse_labels(text: &str, check: fn(&str) -> Result<(), String>) -> Result<Name, String> {
     let text = text.trim().to_ascii_lowercase();
     if text == "." {
         return Ok(Name::root());
     }
     let labels: Vec<&str> = text.strip_suffix('.').unwrap_or(&text).split('.').collect();
     for label in &labels {
-        check_characters(label)?;
+        check(label)?;
         if !(1..=MAX_LABEL_BYTES).contains(&label.len()) {
             return Err(format!("each label between dots has 1 to {MAX_LABEL_BYTES} characters"));
         }

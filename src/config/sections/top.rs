@@ -6,7 +6,7 @@ use hickory_proto::rr::Name;
 
 use super::class::{DEFAULT_CLASS, class};
 use super::cluster::{Inventory, cluster};
-use super::domain::parse_domain;
+use super::domain::parse_origin;
 use super::map::{files, rule};
 use super::service::{Claims, service};
 use super::unique::Seen;
@@ -72,7 +72,7 @@ pub fn config(top: &mut Table) -> Option<Config> {
 }
 
 fn zone<'a>(table: &mut Table<'a>, seen: &mut Seen<'a, Name>) -> Option<Zone> {
-    let name = table.required("name", Located(Text(parse_domain)));
+    let name = table.required("name", Located(Text(parse_origin)));
     let file = table.required("file", File);
     let (name, item) = name?;
     seen.insert(name.clone(), item);
