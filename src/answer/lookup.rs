@@ -199,10 +199,10 @@ impl<'a, S: Steer> Search<'a, '_, S> {
         self.put(Section::Authority, Owner::Name(cut.name), servers)?;
         let hosts = || servers.records().filter_map(|(_, host)| WireName::new(host));
         for host in hosts().filter(|host| name::is_within(host, cut.name)) {
-            self.add_addresses(&host, RecordType::NS)?;
+            self.add_host(&host, RecordType::NS, None)?;
         }
         let mut others = hosts().filter(|host| !name::is_within(host, cut.name));
-        others.try_for_each(|host| self.add_addresses(&host, RecordType::NS)).or(Ok(()))
+        others.try_for_each(|host| self.add_host(&host, RecordType::NS, None)).or(Ok(()))
     }
 
     /// Adds the addresses of the hosts that an answer names, for as long as they fit.
@@ -213,14 +213,17 @@ impl<'a, S: Steer> Search<'a, '_, S> {
                 continue;
             }
             let Some(lower) = WireName::new(host) else { continue };
-            if added.try_push(host).is_err() || self.add_addresses(&lower, rrset.record_type).is_err() {
+            // The target of a service binding may have bindings of its own (RFC 9460 §4.1).
+            let is_binding = matches!(rrset.record_type, RecordType::SVCB | RecordType::HTTPS);
+            let also = (is_binding && *lower != *owner).then_some(rrset.record_type);
+            if added.try_push(host).is_err() || self.add_host(&lower, rrset.record_type, also).is_err() {
                 break;
             }
         }
     }
 
-    /// Static addresses only: steered ones would be cached under the scope of the answer.
-    fn add_addresses(&mut self, host: &WireName, named_by: RecordType) -> Result<(), Full> {
+    /// Adds static addresses and any RRset of type `also`. Steered addresses would be cached under the answer's scope.
+    fn add_host(&mut self, host: &WireName, named_by: RecordType, also: Option<RecordType>) -> Result<(), Full> {
         if !name::is_within(host, self.zone.origin()) {
             return Ok(());
         }
@@ -231,7 +234,7 @@ impl<'a, S: Steer> Search<'a, '_, S> {
         };
         let rrsets = node.into_iter().flat_map(Node::rrsets);
         rrsets
-            .filter(|rrset| matches!(rrset.record_type, RecordType::A | RecordType::AAAA))
+            .filter(|rrset| [Some(RecordType::A), Some(RecordType::AAAA), also].contains(&Some(rrset.record_type)))
             .try_for_each(|rrset| self.put(Section::Additional, Owner::Name(host), rrset))
     }
 

@@ -8,6 +8,8 @@ mod outcome;
 mod query;
 mod steer;
 mod subnet;
+#[cfg(test)]
+mod tests;
 mod verdict;
 mod wire;
 mod writer;
@@ -88,7 +90,7 @@ fn reply(
     let nsid = authority.nsid.as_deref().map(str::as_bytes);
     let opt = query.edns.as_ref().map(|edns| Opt::new(edns, server_cookie, nsid, limit - length));
 
-    let (verdict, mut counts) = match screen(query, cookie) {
+    let (verdict, mut counts) = match screen(query, request.transport, cookie) {
         Err(verdict) => (verdict, [0; 3]),
         Ok(question) => {
             let lookup = Lookup {
@@ -133,7 +135,7 @@ fn size_limit(query: &Query, transport: Transport) -> usize {
 
 /// The question to look up, or the verdict on a query that needs no lookup.
 #[inline]
-fn screen<'a>(query: &Query<'a>, cookie: CookieState) -> Result<Question<'a>, Verdict> {
+fn screen<'a>(query: &Query<'a>, transport: Transport, cookie: CookieState) -> Result<Question<'a>, Verdict> {
     let is_ordinary = query.flags & flag::OPCODE == 0;
     // Another opcode may have another layout, so its message is not called malformed.
     if query.is_malformed && is_ordinary {
@@ -153,6 +155,10 @@ fn screen<'a>(query: &Query<'a>, cookie: CookieState) -> Result<Question<'a>, Ve
             CookieState::ClientOnly | CookieState::Valid => Rcode::NoError,
         }));
     };
+    // There is no such thing as AXFR over UDP (RFC 5936 §4.2).
+    if question.record_type == RecordType::AXFR && transport == Transport::Udp {
+        return Err(Verdict::because(Rcode::NotImp, Reason::NotSupported));
+    }
     let is_transfer = matches!(question.record_type, RecordType::AXFR | RecordType::IXFR);
     if is_transfer || !matches!(question.class, class::INTERNET | class::ANY) {
         return Err(Verdict::because(Rcode::Refused, Reason::NotSupported));

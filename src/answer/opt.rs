@@ -26,7 +26,7 @@ pub(super) struct Opt<'a> {
 }
 
 impl<'a> Opt<'a> {
-    /// `room` is what the reply has left after its question. Only the NSID can be too long for it, and is then left out.
+    /// `room` is what the reply has left after its question. An NSID that is too long for it is left out.
     #[inline]
     pub fn new(edns: &'a Edns<'a>, server_cookie: Option<ServerCookie>, nsid: Option<&'a [u8]>, room: usize) -> Self {
         let mut opt = Self { edns, server_cookie, nsid: None };

@@ -8,6 +8,8 @@ mod record;
 mod rrset;
 mod serial;
 mod steered;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 pub use catalog::{Catalog, MAX_CHAIN};

@@ -1,4 +1,4 @@
-//! Labels such as `a{serial}`, which stand for up to billions of names and so are matched, never expanded.
+//! Labels such as `a{serial}`, which stand for up to a million names and so are matched, never expanded.
 
 use std::ops::RangeInclusive;
 
