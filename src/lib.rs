@@ -10,3 +10,11 @@ mod map;
 mod system;
 mod transport;
 mod zone;
+
+/// The inner modules, for benchmarks and fuzz targets. Nothing here is kept between releases.
+#[cfg(feature = "unstable")]
+pub mod unstable {
+    pub use crate::config::{ClassId, Config, Location};
+    pub use crate::input::{Diagnostics, Source};
+    pub use crate::map::Map;
+}

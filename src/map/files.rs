@@ -11,7 +11,7 @@ use super::place::{self, Place, Region};
 use super::record::parse_asn;
 use super::score::{Measurement, Score};
 use super::sources::{Latency, Row};
-use crate::config::{ClusterId, Config, Location, NamedFile, Prefix};
+use crate::config::{ClusterId, Config, Location, NamedFile, Prefix, nearest};
 use crate::input::{Cell, Column, Diagnostic, Diagnostics, MAX_TABLE_BYTES, Source, read_source, read_table};
 
 /// A minute. More is a number in another unit.
@@ -145,7 +145,7 @@ impl RowReader {
 
     /// `ZZ` is the code for no country. A region such as `US-CA` stands for its country too.
     fn place(&mut self, country: &Cell, region: &Cell) -> Result<Place, Diagnostic> {
-        let known = |text: &str| place::code(text);
+        let known = |text: &str| place::code(text).filter(|&code| gazetteer::is_country(code));
         let code = match country.text() {
             "ZZ" | "zz" => return Ok(Place::default()),
             "" if region.text().is_empty() => return Ok(Place::default()),
@@ -176,7 +176,11 @@ impl LineCounter<'_> {
 
 fn open(file: &NamedFile, diagnostics: &mut Diagnostics) -> Option<Arc<Source>> {
     let source = read_source(&file.path, MAX_TABLE_BYTES);
-    source.map_err(|error| diagnostics.push(Diagnostic::error(error.to_string()).at(&file.span))).ok()
+    let source = source.map_err(|error| diagnostics.push(Diagnostic::error(error.to_string()).at(&file.span))).ok()?;
+    if source.text.trim().is_empty() {
+        diagnostics.push(Diagnostic::warning(format!("{} is empty", file.path.display())).at(&file.span));
+    }
+    Some(source)
 }
 
 fn coordinates(north: &Cell, east: &Cell) -> Result<Option<Location>, Diagnostic> {
@@ -207,10 +211,8 @@ fn cluster_named(config: &Config, cell: &Cell) -> Result<ClusterId, Diagnostic> 
     let found = config.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(name));
     found.map(ClusterId::from_index).map_err(|_| {
         let error = Diagnostic::error(format!("unknown cluster {name:?}")).at(&cell.span());
-        let lower = name.to_lowercase();
-        let likeness = config.clusters.iter().map(|cluster| (strsim::jaro(&lower, &cluster.name), &cluster.name));
-        match likeness.max_by(|a, b| a.0.total_cmp(&b.0)) {
-            Some((_, nearest)) => error.help(format!("the nearest name in the config is {nearest:?}")),
+        match nearest(name, config.clusters.iter().map(|cluster| cluster.name.as_str())) {
+            Some(meant) => error.help(format!("did you mean {meant:?}?")),
             None => error,
         }
     })

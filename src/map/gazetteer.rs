@@ -102,12 +102,14 @@ impl Gazetteer {
         let &[country, within, latitude, longitude, ref spellings @ ..] = fields else { return None };
         let country = place::code(country)?;
         let centre = place::parse_location(latitude, longitude);
-        let Some(&key) = spellings.first() else {
+        let mut spellings = spellings.iter().copied().filter(|spelling| !spelling.is_empty());
+        let Some(key) = spellings.next() else {
             self.countries.insert(country, Country { continent: place::code(within), centre });
             return Some(());
         };
-        let region = KnownRegion { key, name: spellings.get(1).unwrap_or(&key), parent: within, centre };
-        for spelling in spellings {
+        let name = spellings.next();
+        let region = KnownRegion { key, name: name.unwrap_or(key), parent: within, centre };
+        for spelling in name.into_iter().chain([key]) {
             self.regions.entry((country, fold(spelling))).or_insert(region);
         }
         Some(())

@@ -14,6 +14,9 @@ mod score;
 mod sources;
 mod space;
 mod sphere;
+#[cfg(test)]
+mod tests;
+mod world;
 
 use std::net::IpAddr;
 use std::ops::Range;
@@ -57,13 +60,10 @@ impl Map {
     /// The same files give the same ids. After an error the map lacks whatever could not be read.
     pub fn load(config: &Config, diagnostics: &mut Diagnostics) -> Self {
         let mut policy = Policy::new(config);
-        if config.services.is_empty() {
-            return Self::build(config, Sources::default(), &mut policy, diagnostics);
-        }
         let errors = diagnostics.errors();
         let sources = read(config, &policy, diagnostics);
         let map = Self::build(config, sources, &mut policy, diagnostics);
-        if diagnostics.errors() == errors {
+        if diagnostics.errors() == errors && !config.services.is_empty() {
             policy.warn_of_unmatched(diagnostics);
         }
         map
@@ -177,7 +177,9 @@ fn read(config: &Config, policy: &Policy, diagnostics: &mut Diagnostics) -> Sour
     match config.map.geo.as_ref().map(database::read_geo) {
         Some(Ok(geo)) => sources.geo = geo,
         Some(Err(error)) => diagnostics.push(error),
-        None => {}
+        // A server of plain zones has no use for the world.
+        None if config.services.is_empty() => {}
+        None => sources.geo = world::read(),
     }
     match config.map.asn.as_ref().map(|file| database::read_asns(file, |asn| policy.names_asn(asn))) {
         Some(Ok(asns)) => sources.asns = asns,

@@ -199,7 +199,7 @@ impl Builder<'_, '_> {
 
 impl Draft {
     fn merge(&mut self, place: &Place, point: Option<Point>) {
-        self.place.region.take_if(|region| place.region.as_ref().is_none_or(|other| other.name != region.name));
+        self.place.region.take_if(|region| place.region.as_ref().is_none_or(|other| other.keys[0] != region.keys[0]));
         self.is_one_spot &= place.location == self.place.location;
         self.total = self.total.plus(point.unwrap_or_default());
     }

@@ -71,7 +71,9 @@ impl<T: Copy + PartialEq> Runs<T> {
 
     /// Calls `join`, in rising order, wherever either side changes.
     pub fn combine<U: Copy, V: Copy + PartialEq>(&self, other: &Runs<U>, mut join: impl FnMut(T, U) -> V) -> Runs<V> {
-        let mut joined = Runs { starts: Vec::new(), values: Vec::new() };
+        // Room that stays unused is never touched, while growing step by step leaves holes in the heap.
+        let most = self.starts.len() + other.starts.len();
+        let mut joined = Runs { starts: Vec::with_capacity(most), values: Vec::with_capacity(most) };
         let (other_starts, other_values) = (&other.starts[..], &other.values[..]);
         let mut next = 0;
         for (index, (&start, &value)) in self.starts.iter().zip(&self.values).enumerate() {
