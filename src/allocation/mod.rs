@@ -1,0 +1,19 @@
+//! Stable allocation of units' demand to clusters, on plain integers.
+//!
+//! Units propose, best cluster first. A cluster keeps the demand that it ranks highest, up to its limits, and turns
+//! the rest away. A unit's demand may end up split.
+
+mod amounts;
+#[cfg(test)]
+mod checker;
+mod overload;
+mod problem;
+mod proposals;
+mod resorts;
+#[cfg(test)]
+mod tests;
+mod waitlist;
+
+pub use amounts::{CapacityTree, Demand};
+pub use problem::{Lists, Offer, Problem, Rank, Reach, Share, Unit};
+pub use resorts::{Allocation, allocate};
