@@ -2,11 +2,15 @@
 //!
 //! The library offers only the entry point of the command line.
 
+mod allocation;
 mod answer;
 mod config;
+mod control;
+mod hashing;
 mod health;
 mod input;
 mod map;
+mod steering;
 mod system;
 mod transport;
 mod zone;

@@ -1,0 +1,21 @@
+//! One step of the control loop: counts, reports, health and a time in, the next steering out.
+//!
+//! It has no clock. Times are durations since any fixed start, so tests and simulations run it on virtual time.
+
+mod demand;
+mod explain;
+mod lists;
+mod placement;
+mod reaches;
+mod reports;
+mod round;
+mod spreading;
+mod step;
+mod supply;
+#[cfg(test)]
+mod tests;
+
+pub use explain::{Candidate, Role, Standing, Trace};
+pub use reports::Report;
+pub use round::{ClusterState, Round};
+pub use step::Control;

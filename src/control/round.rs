@@ -1,0 +1,37 @@
+//! What one step decided.
+
+use std::time::Duration;
+
+use crate::steering::{Steering, UnitId};
+
+#[derive(Debug)]
+pub struct Round {
+    pub steering: Steering,
+    /// By cluster.
+    pub clusters: Vec<ClusterState>,
+    /// How many units have demand.
+    pub active_units: usize,
+    /// In rising order of unit.
+    pub(super) demands: Vec<(UnitId, f64)>,
+}
+
+/// Amounts are in the unit of the cluster's capacity.
+#[derive(Debug, Clone, Default)]
+pub struct ClusterState {
+    /// Less the share of the servers that are down. `None` is no limit.
+    pub capacity: Option<f64>,
+    /// What was allocated to it.
+    pub demand: f64,
+    /// The same, by class.
+    pub class_demand: Vec<f64>,
+    /// Demand that ranks it first and is seated elsewhere.
+    pub spilled: f64,
+    /// Load that no answer of ours accounts for. It uses up capacity.
+    pub unsteered: f64,
+    /// As reported; `None` without a fresh report.
+    pub load: Option<f64>,
+    /// Of the latest report, fresh or not.
+    pub report_age: Option<Duration>,
+    /// Steered answers that named its servers, since the start.
+    pub answers: u64,
+}

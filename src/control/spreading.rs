@@ -1,0 +1,81 @@
+//! Follows the demand for each serial in each cluster, and from it the serial's k there.
+
+use std::time::Duration;
+
+use foldhash::HashMap;
+
+use super::demand::Average;
+use super::supply::Supply;
+use crate::config::{Config, Family, MAX_ANSWERS};
+use crate::hashing::{Content, Spread};
+use crate::steering::{Hosting, Spreads};
+
+/// In seconds: short, as a hot serial overloads its few servers long before it fills a cluster.
+const AVERAGING: f64 = 5.0;
+
+/// Below an answer a minute, a serial on its fewest servers is forgotten.
+const NEGLIGIBLE_RATE: f64 = 1.0 / 60.0;
+
+/// When more serials than this are asked for, the least wanted are forgotten, so that a flood cannot grow memory.
+const MAX_FOLLOWED: usize = 100_000;
+
+#[derive(Debug, Default)]
+pub struct Spreading {
+    serials: HashMap<Hosting, Followed>,
+}
+
+#[derive(Debug, Default)]
+struct Followed {
+    /// Answers a second.
+    rate: f64,
+    spread: Spread,
+}
+
+impl Spreading {
+    pub fn observe(&mut self, samples: &[(Hosting, f64)], elapsed: Duration) {
+        let average = Average::new(AVERAGING, elapsed.as_secs_f64());
+        self.serials.values_mut().for_each(|followed| followed.rate *= average.kept);
+        for &(hosting, answers) in samples {
+            self.serials.entry(hosting).or_default().rate += answers * average.per_event;
+        }
+    }
+
+    /// `load_per_answer` is by cluster, and multiplies `load_per_query`.
+    pub fn decide(&mut self, config: &Config, supply: &Supply, load_per_answer: &[f64], now: Duration) -> Spreads {
+        let least_rate = self.least_rate();
+        let mut spreads = Spreads::default();
+        self.serials.retain(|&hosting, followed| {
+            let service = &config.services[hosting.service.index()];
+            let per_answer =
+                config.classes[service.class.index()].load_per_query * load_per_answer[hosting.cluster.index()];
+            followed.spread.update(
+                followed.rate * per_answer,
+                &capacities(config, supply, hosting),
+                &service.answers,
+                now,
+            );
+            let is_wide = followed.spread.k() > *service.answers.start();
+            if is_wide {
+                spreads.insert(hosting, followed.spread.k());
+            }
+            is_wide || followed.rate > least_rate
+        });
+        spreads
+    }
+
+    fn least_rate(&self) -> f64 {
+        let Some(excess) = self.serials.len().checked_sub(MAX_FOLLOWED + 1) else { return NEGLIGIBLE_RATE };
+        let mut rates: Vec<_> = self.serials.values().map(|followed| followed.rate).collect();
+        rates.select_nth_unstable_by(excess, f64::total_cmp).1.max(NEGLIGIBLE_RATE)
+    }
+}
+
+/// What each of the serial's first servers can carry, in the family that has more of them.
+fn capacities(config: &Config, supply: &Supply, hosting: Hosting) -> Vec<f64> {
+    let service = &config.services[hosting.service.index()];
+    let [v4, v6] = Family::BOTH.map(|family| supply.pools.get(hosting.cluster, service.class, family));
+    let pool = if v6.servers.len() > v4.servers.len() { v6 } else { v4 };
+    let per_weight = supply.capacity(hosting.cluster).per_weight(service.class);
+    let first = pool.rendezvous.first(Content::new(&service.name, hosting.serial), MAX_ANSWERS);
+    first.map(|server| config.servers[pool.servers[server].index()].weight * per_weight).collect()
+}

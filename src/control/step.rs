@@ -1,0 +1,99 @@
+//! Runs the parts of a step in order, and keeps what lasts between steps.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::demand::Estimator;
+use super::placement::Placer;
+use super::reports::{Report, Reports};
+use super::round::{ClusterState, Round};
+use super::spreading::Spreading;
+use super::supply::Supply;
+use crate::config::{ClusterId, Config, Family, ServerId};
+use crate::map::Map;
+use crate::steering::{Seats, Steering, Tallies, Units};
+
+#[derive(Debug)]
+pub struct Control {
+    config: Arc<Config>,
+    map: Arc<Map>,
+    units: Units,
+    tallies: Arc<Tallies>,
+    placer: Placer,
+    supply: Supply,
+    reports: Reports,
+    estimator: Estimator,
+    spreading: Spreading,
+    /// What answers have followed since the last step.
+    seats: Arc<Seats>,
+    last_step: Option<Duration>,
+    /// By cluster, since the start.
+    answers: Vec<u64>,
+}
+
+impl Control {
+    /// `lanes` is the number of workers that will answer queries.
+    pub fn new(config: Arc<Config>, map: Arc<Map>, lanes: usize) -> Self {
+        let units = Units::new(&config, &map);
+        Self {
+            units,
+            tallies: Arc::new(Tallies::new(lanes, units.count(), config.clusters.len())),
+            placer: Placer::new(Arc::clone(&config), Arc::clone(&map)),
+            supply: Supply::new(&config, |_, _| true),
+            reports: Reports::new(&config),
+            estimator: Estimator::new(&config, units),
+            spreading: Spreading::default(),
+            seats: Arc::new(Seats::new(units.count())),
+            last_step: None,
+            answers: vec![0; config.clusters.len()],
+            config,
+            map,
+        }
+    }
+
+    /// It takes effect at the next step.
+    pub fn record(&mut self, report: Report, now: Duration) {
+        self.reports.record(report, now);
+    }
+
+    /// Steps may come at any distance in time, so a change of health need not wait for the interval.
+    pub fn step(&mut self, healthy: impl Fn(ServerId, Family) -> bool, now: Duration) -> Round {
+        let config = &*self.config;
+        let elapsed = now.saturating_sub(self.last_step.replace(now).unwrap_or(now));
+        if !self.supply.is_for(config, &healthy) {
+            self.supply = Supply::new(config, &healthy);
+        }
+        let clusters = || (0..config.clusters.len()).map(ClusterId::from_index);
+        let loads: Vec<_> = clusters().map(|cluster| self.reports.load(config, &self.supply, cluster, now)).collect();
+
+        let counted = self.tallies.take();
+        self.answers.iter_mut().zip(&counted.clusters).for_each(|(total, count)| *total += count);
+        let estimate = self.estimator.update(&counted.units, &self.seats, &loads, elapsed);
+        let placement = self.placer.place(&self.supply, &estimate.demands, &estimate.unsteered);
+        self.spreading.observe(&counted.samples, elapsed);
+        let spreads = self.spreading.decide(config, &self.supply, &estimate.load_per_answer, now);
+        self.seats = Arc::new(placement.seats);
+
+        let states = clusters().zip(placement.clusters).map(|(cluster, seated)| ClusterState {
+            capacity: self.supply.capacity(cluster).total,
+            demand: seated.class_demand.iter().sum(),
+            class_demand: seated.class_demand,
+            spilled: seated.spilled,
+            unsteered: estimate.unsteered[cluster.index()],
+            load: loads[cluster.index()],
+            report_age: self.reports.age(config, cluster, now),
+            answers: self.answers[cluster.index()],
+        });
+        let steering = Steering {
+            config: Arc::clone(&self.config),
+            map: Arc::clone(&self.map),
+            units: self.units,
+            seats: Arc::clone(&self.seats),
+            healthy: Arc::clone(&self.supply.pools),
+            configured: Arc::clone(&self.placer.as_if_healthy().pools),
+            spreads,
+            tallies: Arc::clone(&self.tallies),
+        };
+        Round { steering, clusters: states.collect(), active_units: estimate.demands.len(), demands: estimate.demands }
+    }
+}

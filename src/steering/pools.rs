@@ -1,0 +1,61 @@
+//! The servers that can answer for each cluster, class and address family.
+
+use std::net::IpAddr;
+
+use crate::config::{ClassId, ClusterId, Config, Family, ServerId};
+use crate::hashing::Rendezvous;
+
+#[derive(Debug)]
+pub struct Pools {
+    pools: Vec<Pool>,
+    classes: usize,
+    /// By class: whether any cluster has a server of each family.
+    families: Vec<[bool; 2]>,
+}
+
+/// The three lists are in the same order.
+#[derive(Debug)]
+pub struct Pool {
+    pub servers: Vec<ServerId>,
+    pub addresses: Vec<IpAddr>,
+    pub rendezvous: Rendezvous,
+}
+
+impl Pools {
+    pub fn new(config: &Config, include: impl Fn(ServerId, Family) -> bool) -> Self {
+        let mut pools = Vec::new();
+        let mut families = vec![[false; 2]; config.classes.len()];
+        for (index, cluster) in config.clusters.iter().enumerate() {
+            for (class, families) in config.classes.iter().zip(&mut families) {
+                let is_carried = class.clusters.binary_search(&ClusterId::from_index(index)).is_ok();
+                for family in Family::BOTH {
+                    let members = cluster.servers.iter().filter_map(|&id| {
+                        let server = &config.servers[id.index()];
+                        let address = server.address(family)?;
+                        (is_carried && server.pool == class.pool && include(id, family)).then_some((id, address))
+                    });
+                    let (servers, addresses): (Vec<_>, _) = members.unzip();
+                    let weighted = servers.iter().map(|id| &config.servers[id.index()]);
+                    let rendezvous = Rendezvous::new(weighted.map(|server| (server.name.as_str(), server.weight)));
+                    families[family as usize] |= !servers.is_empty();
+                    pools.push(Pool { servers, addresses, rendezvous });
+                }
+            }
+        }
+        Self { pools, classes: config.classes.len(), families }
+    }
+
+    #[inline]
+    pub fn get(&self, cluster: ClusterId, class: ClassId, family: Family) -> &Pool {
+        &self.pools[(cluster.index() * self.classes + class.index()) * Family::BOTH.len() + family as usize]
+    }
+
+    pub fn can_serve(&self, cluster: ClusterId, class: ClassId, family: Family) -> bool {
+        !self.get(cluster, class, family).servers.is_empty()
+    }
+
+    #[inline]
+    pub fn has_family(&self, class: ClassId, family: Family) -> bool {
+        self.families[class.index()][family as usize]
+    }
+}

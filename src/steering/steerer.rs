@@ -1,0 +1,98 @@
+//! Picks the addresses of one steered answer.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use arrayvec::ArrayVec;
+use fastrand::Rng;
+use foldhash::HashMap;
+
+use super::pools::Pools;
+use super::seats::{Seat, Seats};
+use super::tallies::{Hosting, Lane, Tallies};
+use super::units::{MapUnit, Units};
+use crate::answer::{Ask, Steer, Steered};
+use crate::config::{Config, Family, MAX_ANSWERS, WhenDown};
+use crate::hashing::Content;
+use crate::map::Map;
+
+/// The k of each serial that needs more servers than its service's least.
+pub type Spreads = HashMap<Hosting, u8>;
+
+/// All that steered answers are made from until the next allocation.
+#[derive(Debug, Clone)]
+pub struct Steering {
+    pub config: Arc<Config>,
+    pub map: Arc<Map>,
+    pub units: Units,
+    pub seats: Arc<Seats>,
+    pub healthy: Arc<Pools>,
+    /// Every server, healthy or not.
+    pub configured: Arc<Pools>,
+    pub spreads: Spreads,
+    pub tallies: Arc<Tallies>,
+}
+
+impl Steering {
+    /// Steers for one worker, and counts in that worker's lane.
+    pub fn steerer<'a>(&'a self, worker: usize, random: &'a mut Rng) -> impl Steer + 'a {
+        Steerer { steering: self, lane: self.tallies.lane(worker), random }
+    }
+
+    #[inline]
+    pub fn k(&self, hosting: Hosting) -> u8 {
+        let least = *self.config.services[hosting.service.index()].answers.start();
+        self.spreads.get(&hosting).copied().unwrap_or(least)
+    }
+
+    /// The servers that a seat is answered from.
+    #[inline]
+    pub fn pools(&self, is_down: bool) -> &Pools {
+        if is_down { &self.configured } else { &self.healthy }
+    }
+}
+
+struct Steerer<'a> {
+    steering: &'a Steering,
+    lane: &'a Lane,
+    random: &'a mut Rng,
+}
+
+impl Steer for Steerer<'_> {
+    #[inline]
+    fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered {
+        let steering = self.steering;
+        let service = &steering.config.services[ask.service.index()];
+        // Resolvers cache "no such type" for all their clients, so it must depend on neither client nor health.
+        if !steering.configured.has_family(service.class, ask.family) {
+            return Steered::NoSuchFamily;
+        }
+        let located = steering.map.locate_client(ask.resolver, ask.subnet);
+        let unit = steering.units.id(MapUnit { network: located.network, class: service.class, family: ask.family });
+        let seat = steering.seats.draw(unit, self.random);
+
+        if seat.is_none_or(|seat| seat.is_down) {
+            match &service.when_down {
+                WhenDown::Serve => {}
+                WhenDown::ServFail => return Steered::Failed { scope: located.scope },
+                WhenDown::Addresses(fallback) => {
+                    addresses.extend(fallback.iter().copied().filter(|&address| Family::of(address) == ask.family));
+                }
+            }
+        }
+        if addresses.is_empty() {
+            let Some(Seat { cluster, is_down }) = seat else { return Steered::Failed { scope: located.scope } };
+            let hosting = Hosting { cluster, service: ask.service, serial: ask.serial };
+            let pool = steering.pools(is_down).get(cluster, service.class, ask.family);
+            if pool.addresses.len() <= usize::from(*service.answers.start()) {
+                addresses.extend(pool.addresses.iter().copied());
+            } else {
+                let first = pool.rendezvous.first(Content::new(&service.name, ask.serial), steering.k(hosting).into());
+                addresses.extend(first.map(|server| pool.addresses[server]));
+            }
+            self.lane.count(unit, hosting);
+        }
+        self.random.shuffle(addresses);
+        Steered::Addresses { ttl: service.ttl, scope: located.scope }
+    }
+}
