@@ -70,7 +70,7 @@ fn databases_without_places_are_refused() {
         ["GeoLite2-ASN-Test", "MaxMind-DB-no-ipv4-search-tree", "MaxMind-DB-test-ipv4-24", "MaxMind-DB-test-mixed-32"]
     {
         let messages = load(&format!("map.geo = 'mmdb/{name}.mmdb'")).1.to_string();
-        assert!(messages.contains("it holds no places") && messages.contains("usher.toml:4"), "{messages}");
+        assert!(messages.contains("such as GeoLite2's") && messages.contains("usher.toml:4"), "{messages}");
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
+use std::sync::mpsc::{self, SyncSender};
+use std::{mem, thread};
 
 use foldhash::HashMap;
 use ipnetwork::IpNetwork;
@@ -20,6 +22,12 @@ const MAX_FILE_SIZE: u64 = 4 << 30;
 /// A tree has one leaf more than it has nodes. Some writers share subtrees, but a damaged file that does so
 /// can have 2^128 leaves.
 const MAX_LEAVES_PER_NODE: u64 = 16;
+
+/// Enough changes to make handing them over cheap, and few enough to stay in the processor's cache.
+const BATCH: usize = 1024;
+
+/// Enough that neither thread waits when the other is briefly slow.
+const WAITING_BATCHES: usize = 16;
 
 /// The IPv6 ranges that are read. The gaps are where databases repeat IPv4: `::/80`, Teredo and 6to4.
 const IPV6_RANGES: [(u128, u128); 3] =
@@ -77,6 +85,9 @@ impl Fault {
             Self::Read(error) => return Diagnostic::error(error.to_string()).at(&file.span),
             Self::Compressed => "unpack it and name the .mmdb file".to_owned(),
             Self::Lacks(_, kind) => format!("expected {kind}, such as GeoLite2's or DB-IP's"),
+            Self::Damaged(MaxMindDbError::Decoding { .. }) => {
+                "expected records such as GeoLite2's or DB-IP's; if it is one of theirs, download it again".to_owned()
+            }
             Self::Empty | Self::Damaged(_) | Self::Endless => {
                 "expected a whole .mmdb file; download it again".to_owned()
             }
@@ -96,42 +107,76 @@ fn open(file: &NamedFile) -> Result<Reader<Vec<u8>>, Fault> {
     Reader::from_source(bytes).map_err(|error| otherwise.unwrap_or(error.into()))
 }
 
-/// Walks the whole tree, and calls `decode` once for each record however many prefixes share it.
+/// The record, if any, of the addresses from a position on.
+type Change<'a> = (u128, Option<LookupResult<'a, Vec<u8>>>);
+
+/// Calls `decode` once for each record however many prefixes share it. Walking the tree takes about as long as
+/// decoding, so it has a thread of its own.
 fn flatten<'a, T: Copy + PartialEq>(
     reader: &'a Reader<Vec<u8>>,
     absent: T,
     mut decode: impl FnMut(&LookupResult<'a, Vec<u8>>) -> Result<T, MaxMindDbError>,
 ) -> Result<Runs<T>, Fault> {
+    // The size limit keeps offsets within 32 bits, which halves the table.
+    let offset = |found: &LookupResult<_>| found.offset().map(|offset| offset as u32);
+    let mut decoded: HashMap<u32, T> = HashMap::default();
+    let mut runs = Runs::new(absent);
+    thread::scope(|scope| {
+        let (sender, receiver) = mpsc::sync_channel(WAITING_BATCHES);
+        scope.spawn(move || {
+            if let Err(fault) = walk(reader, &sender) {
+                _ = sender.send(Err(fault));
+            }
+        });
+        for batch in receiver {
+            let batch = batch?;
+            // In a loop of their own, the cache misses of these lookups overlap.
+            let known: Vec<_> =
+                batch.iter().map(|(_, found)| decoded.get(&offset(found.as_ref()?)?).copied()).collect();
+            for ((start, found), known) in batch.iter().zip(known) {
+                let value = match (known, found.as_ref().and_then(|found| Some((found, offset(found)?)))) {
+                    (Some(known), _) => known,
+                    (None, None) => absent,
+                    (None, Some((found, offset))) => match decoded.entry(offset) {
+                        Entry::Occupied(known) => *known.get(),
+                        Entry::Vacant(new) => *new.insert(decode(found)?),
+                    },
+                };
+                runs.set_from(*start, value);
+            }
+        }
+        Ok(runs)
+    })
+}
+
+/// Sends the changes in rising order, for as long as anyone listens.
+fn walk<'a>(reader: &'a Reader<Vec<u8>>, sender: &SyncSender<Result<Vec<Change<'a>>, Fault>>) -> Result<(), Fault> {
     // With these options the iterator skips nothing, so counting its leaves bounds its work.
     let options = WithinOptions::default().include_networks_without_data().include_aliased_networks();
     let blocks = blocks(reader.metadata().ip_version == 6);
     let mut allowance = MAX_LEAVES_PER_NODE * u64::from(reader.metadata().node_count) + blocks.len() as u64;
-    let mut decoded: HashMap<u32, T> = HashMap::default();
-    let mut runs = Runs::new(absent);
+    let mut batch = Vec::new();
     for block in blocks {
         let (first, last) = bounds(block.ip(), block.prefix());
         let mut previous = None;
         for found in reader.within(block, options)? {
             let found = found?;
             allowance = allowance.checked_sub(1).ok_or(Fault::Endless)?;
-            // The size limit keeps offsets within 32 bits, which halves the table.
-            let offset = found.offset().map(|offset| offset as u32);
             // The first leaf may be wider than the block.
-            let start = match previous.replace(offset) {
+            let start = match previous.replace(found.offset()) {
                 None => first,
-                Some(previous) if previous == offset => continue,
+                Some(previous) if previous == found.offset() => continue,
                 Some(_) => position(found.network()?.ip()),
             };
-            let value = match offset.map(|offset| decoded.entry(offset)) {
-                None => absent,
-                Some(Entry::Occupied(known)) => *known.get(),
-                Some(Entry::Vacant(new)) => *new.insert(decode(&found)?),
-            };
-            runs.set_from(start, value);
+            batch.push((start, Some(found)));
+            if batch.len() >= BATCH && sender.send(Ok(mem::replace(&mut batch, Vec::with_capacity(BATCH)))).is_err() {
+                return Ok(());
+            }
         }
-        runs.set_after(last, absent);
+        batch.extend(last.checked_add(1).map(|after| (after, None)));
     }
-    Ok(runs)
+    _ = sender.send(Ok(batch));
+    Ok(())
 }
 
 /// The blocks to walk, in rising order.
