@@ -4,16 +4,22 @@
 
 mod allocation;
 mod answer;
+mod cli;
 mod config;
 mod control;
 mod hashing;
 mod health;
+mod http;
 mod input;
 mod map;
+mod router;
+mod state;
 mod steering;
 mod system;
 mod transport;
 mod zone;
+
+pub use cli::main;
 
 /// The inner modules, for benchmarks and fuzz targets. Nothing here is kept between releases.
 #[cfg(feature = "unstable")]

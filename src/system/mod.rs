@@ -2,10 +2,12 @@
 
 #![allow(unsafe_code)]
 
+mod clock;
 mod datagrams;
 mod descriptors;
 mod options;
 
+pub use clock::unix_seconds;
 pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};

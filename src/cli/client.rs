@@ -1,0 +1,148 @@
+//! Finds a running router and reads from its API.
+
+use std::error::Error;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use std::{io, iter};
+
+use anyhow::{Context, anyhow, bail};
+use reqwest::{StatusCode, Url};
+use serde::de::DeserializeOwned;
+
+use super::config_file::{self, ConfigFile};
+use crate::config::Config;
+use crate::http::{self, ErrorBody};
+use crate::input::Diagnostics;
+use crate::state::{self, Token};
+
+/// A router answers in milliseconds; whoever waits for one that does not has other things to try.
+const TIMEOUT: Duration = Duration::from_secs(10);
+/// Several times the status of 100,000 servers.
+const MAX_REPLY_BYTES: usize = 256 << 20;
+
+/// The options that say which router to ask.
+#[derive(Debug, clap::Args)]
+pub struct Target {
+    #[command(flatten)]
+    pub config: ConfigFile,
+    /// The router to ask, such as http://127.0.0.1:9353 [default: the config's HTTP listener]
+    #[arg(long, env = "USHER_URL", value_parser = parse_url)]
+    url: Option<Url>,
+    /// The token, if that listener is not on loopback [default: the config's, unless --url is given]
+    #[arg(long, env = "USHER_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+}
+
+pub struct Client {
+    url: Url,
+    token: Option<Token>,
+}
+
+/// Nothing listens where the router should be.
+#[derive(Debug, thiserror::Error)]
+#[error("no router is running {0}")]
+pub struct NotRunning(String);
+
+impl Target {
+    pub fn has_url(&self) -> bool {
+        self.url.is_some()
+    }
+
+    pub fn client(&self) -> anyhow::Result<Client> {
+        let token = self.token_file.as_deref().map(read_token).transpose()?;
+        // The config's token is for the config's router, and is sent to no other.
+        if let Some(url) = self.url.clone() {
+            return Ok(Client { url, token });
+        }
+        let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --url"))?;
+        let mut diagnostics = Diagnostics::default();
+        let Some(config) = Config::load(&path, &mut diagnostics) else {
+            let refusal = config_file::refusal(&path, diagnostics);
+            let summary = format!("{refusal}; --url reaches a running router without it");
+            return Err(refusal.context(summary));
+        };
+        let address = http::local_address(&config).ok_or_else(|| NotRunning(format!("on {}", path.display())))?;
+        let token_path = state::token_path(&config);
+        let token = match token {
+            // A generated token does not exist until the router has run once.
+            None if !config.http.listen.ip().is_loopback() && !matches!(token_path.try_exists(), Ok(false)) => {
+                Some(read_token(&token_path)?)
+            }
+            given => given,
+        };
+        Ok(Client { url: format!("http://{address}").parse()?, token })
+    }
+}
+
+impl Client {
+    /// Without any user name or password.
+    pub fn origin(&self) -> String {
+        self.url.origin().ascii_serialization()
+    }
+
+    /// `endpoint` is the path after `/api/v1/`.
+    pub fn get<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
+        let mut url = self.url.clone();
+        url.set_path(&format!("{}/api/v1/{endpoint}", self.url.path().trim_end_matches('/')));
+        if !parameters.is_empty() {
+            url.query_pairs_mut().extend_pairs(parameters);
+        }
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let (status, body) = runtime.block_on(self.fetch(url))?;
+        let origin = self.origin();
+        if status.is_success() {
+            let foreign = || format!("the reply from {origin} is not that of usher {}", env!("CARGO_PKG_VERSION"));
+            return serde_json::from_slice(&body).with_context(foreign);
+        }
+        match (status, serde_json::from_slice(&body)) {
+            (StatusCode::UNAUTHORIZED, _) => bail!("{origin} wants its admin token; name the file with --token-file"),
+            (_, Ok(ErrorBody { error })) => bail!(error),
+            (_, Err(_)) => bail!("{origin} replied {status}; is it usher's HTTP listener?"),
+        }
+    }
+
+    async fn fetch(&self, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
+        // It fails only if a provider is installed already.
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let mut builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
+        if url.scheme() == "http" {
+            // Otherwise a machine without CA certificates could not ask its own router.
+            builder = builder.tls_certs_only([]);
+        }
+        let mut request = builder.timeout(TIMEOUT).build()?.get(url);
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token.reveal());
+        }
+        let mut response = request.send().await.map_err(|error| self.describe(&error))?;
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(|error| self.describe(&error))? {
+            body.extend_from_slice(&chunk);
+            if body.len() > MAX_REPLY_BYTES {
+                bail!("the reply from {} passes the limit of {} MiB", self.origin(), MAX_REPLY_BYTES >> 20);
+            }
+        }
+        Ok((response.status(), body))
+    }
+
+    fn describe(&self, error: &reqwest::Error) -> anyhow::Error {
+        let origin = self.origin();
+        let cause = iter::successors(Some(error as &dyn Error), |&error| error.source()).last().unwrap_or(error);
+        match cause.downcast_ref::<io::Error>().map(io::Error::kind) {
+            Some(io::ErrorKind::ConnectionRefused) => NotRunning(format!("at {origin}")).into(),
+            _ if error.is_timeout() => anyhow!("{origin} did not reply within {} s", TIMEOUT.as_secs()),
+            _ => anyhow!("cannot ask {origin}: {cause}"),
+        }
+    }
+}
+
+fn read_token(path: &Path) -> anyhow::Result<Token> {
+    config_file::load(path, |diagnostics| Token::read(path).map_err(|error| diagnostics.push(error)).ok())
+}
+
+/// Also takes the `host:port` that the log gives.
+fn parse_url(text: &str) -> Result<Url, &'static str> {
+    let url = if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("http://{text}")) };
+    url.ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or("expected a URL such as http://127.0.0.1:9353")
+}

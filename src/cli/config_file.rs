@@ -1,0 +1,40 @@
+//! The `-c` option, and the showing of what is wrong with the files.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::output::counted;
+use crate::config;
+use crate::input::Diagnostics;
+
+#[derive(Debug, clap::Args)]
+pub struct ConfigFile {
+    /// The config [default: $USHER_CONFIG, ./usher.toml, ./config/usher.toml, /etc/usher/usher.toml]
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+impl ConfigFile {
+    pub fn find(&self) -> anyhow::Result<PathBuf> {
+        Ok(config::find(self.config.clone())?)
+    }
+}
+
+/// Runs a loader of the config at `path`. Warnings go to stderr; errors come back, all in one.
+pub fn load<T>(path: &Path, loader: impl FnOnce(&mut Diagnostics) -> Option<T>) -> anyhow::Result<T> {
+    let mut diagnostics = Diagnostics::default();
+    let Some(loaded) = loader(&mut diagnostics) else { return Err(refusal(path, diagnostics)) };
+    show_warnings(&diagnostics);
+    Ok(loaded)
+}
+
+pub fn show_warnings(diagnostics: &Diagnostics) {
+    if diagnostics.warnings() > 0 {
+        let _ = writeln!(io::stderr(), "{diagnostics}\n");
+    }
+}
+
+pub fn refusal(path: &Path, diagnostics: Diagnostics) -> anyhow::Error {
+    let summary = format!("cannot use {}: {}", path.display(), counted(diagnostics.errors(), "error"));
+    anyhow::Error::new(diagnostics).context(summary)
+}

@@ -1,0 +1,186 @@
+//! `usher explain`: shows why a client gets the answer that it gets.
+
+use std::fmt::{self, Write};
+
+use super::client::{NotRunning, Target};
+use super::config_file;
+use super::output::{self, counted, percent};
+use super::table::Column::{Number, Text};
+use super::table::Table;
+use crate::config::Config;
+use crate::router::explanation::{Candidate, Outcome, Role, Standing};
+use crate::router::{Client, Explanation, QueryName, QueryType, Question, Tables};
+
+/// Enough clusters or servers past those in use to show where traffic would go next.
+const SPARES_SHOWN: usize = 4;
+
+/// Show why a client gets the answer that it gets
+///
+/// It asks the running router, and works from the files when there is none.
+#[derive(Debug, clap::Args)]
+pub struct Explain {
+    /// A steered name, such as a212.g.cdn.example
+    name: QueryName,
+    /// The client's address or subnet; for a query without a client subnet, the resolver's address
+    #[arg(long, value_name = "IP")]
+    client: Client,
+    /// A or AAAA
+    #[arg(long = "type", value_name = "TYPE", default_value = "A")]
+    query_type: QueryType,
+    /// The resolver's address, which decides when the client's is private
+    #[arg(long, value_name = "IP")]
+    resolver: Option<Client>,
+    #[command(flatten)]
+    target: Target,
+    /// Work from the files even if a router is running
+    #[arg(long)]
+    offline: bool,
+    /// List every cluster and server
+    #[arg(long)]
+    all: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl Explain {
+    pub fn run(self) -> anyhow::Result<()> {
+        let question = Question {
+            name: self.name.clone(),
+            query_type: self.query_type,
+            client: self.client,
+            resolver: self.resolver,
+        };
+        let (explanation, source) = match (!self.offline).then(|| self.ask_router(&question)) {
+            None => self.read_files(&question, "")?,
+            Some(Err(error)) if error.is::<NotRunning>() && !self.target.has_url() => {
+                self.read_files(&question, &format!(" ({error})"))?
+            }
+            Some(asked) => asked?,
+        };
+        if self.json {
+            return output::print_json(&explanation);
+        }
+        let mut text = String::new();
+        write_answer(&mut text, &explanation)?;
+        write_reasons(&mut text, &explanation)?;
+        let spares = if self.all { usize::MAX } else { SPARES_SHOWN };
+        write_clusters(&mut text, &explanation, spares)?;
+        for cluster in explanation.clusters.iter().filter(|cluster| !cluster.servers.is_empty()) {
+            write_servers(&mut text, cluster, spares)?;
+        }
+        output::print(&format!("{text}\n{source}\n"))
+    }
+
+    /// The text says where the explanation came from.
+    fn ask_router(&self, question: &Question) -> anyhow::Result<(Explanation, String)> {
+        let mut parameters = vec![
+            ("name", question.name.to_string()),
+            ("type", question.query_type.to_string()),
+            ("client", question.client.0.to_string()),
+        ];
+        parameters.extend(question.resolver.map(|resolver| ("resolver", resolver.0.to_string())));
+        let client = self.target.client()?;
+        Ok((client.get("explain", &parameters)?, format!("From the running router at {}.", client.origin())))
+    }
+
+    fn read_files(&self, question: &Question, reason: &str) -> anyhow::Result<(Explanation, String)> {
+        let path = self.target.config.find()?;
+        let tables = config_file::load(&path, |found| Tables::load(Config::load(&path, found)?, found))?;
+        let source = format!("From the files{reason},\nas if every server were healthy and no one else were asking.");
+        Ok((tables.explain(question)?, source))
+    }
+}
+
+fn write_answer(text: &mut String, explanation: &Explanation) -> fmt::Result {
+    let Explanation { name, query_type, client, answers, .. } = explanation;
+    writeln!(text, "Query    {name} {query_type} for {client}")?;
+    for answer in answers {
+        let addresses: Vec<_> = answer.addresses.iter().map(ToString::to_string).collect();
+        let cluster = answer.cluster.as_deref().unwrap_or("when_down");
+        let share = if answers.len() > 1 { format!(", {} of the time", percent(answer.share)) } else { String::new() };
+        writeln!(text, "Answer   {} ({cluster}{share})", addresses.join(", "))?;
+    }
+    match explanation.outcome {
+        Outcome::Steered => Ok(()),
+        Outcome::NoData => writeln!(text, "Answer   empty: no server of this service has an {query_type} address"),
+        Outcome::Servfail => writeln!(text, "Answer   SERVFAIL: no cluster that this client may use can serve it"),
+        Outcome::DownServe => writeln!(text, "         NOTHING IS HEALTHY for this client; answering as if all were"),
+        Outcome::DownFallback => writeln!(text, "         NOTHING IS HEALTHY for this client"),
+    }
+}
+
+fn write_reasons(text: &mut String, explanation: &Explanation) -> fmt::Result {
+    let Explanation { service, class, ttl, network, .. } = explanation;
+    let serial = explanation.serial.map(|serial| format!(", serial {serial}")).unwrap_or_default();
+    writeln!(text, "Service  {service}{serial}, class {class}, TTL {ttl}s")?;
+    let asn = network.asn.map(|asn| format!(", AS{asn}")).unwrap_or_default();
+    writeln!(text, "Network  {}{asn}; {}", network.place, network.origin)?;
+    if network.is_resolvers {
+        writeln!(text, "         This is the resolver's, as the client's address is private.")?;
+    }
+    writeln!(text, "Scope    {}", network.scope)?;
+    if let Some(rule) = &explanation.rule {
+        let only = if rule.only { ", which allows no other cluster" } else { "" };
+        writeln!(text, "Rule     {} at {}{only}", rule.matched, rule.at)?;
+    }
+    if explanation.demand > 0.0 {
+        writeln!(text, "Demand   {} from this network and class", explanation.load_unit.format(explanation.demand))?;
+    }
+    Ok(())
+}
+
+fn write_clusters(text: &mut String, explanation: &Explanation, spares: usize) -> fmt::Result {
+    let clusters = &explanation.clusters;
+    if clusters.is_empty() {
+        return Ok(());
+    }
+    let is_down = explanation.outcome != Outcome::Steered;
+    let shown = shown(clusters, |cluster| cluster.standing == Standing::Seated, spares);
+    let rows = shown.iter().map(|cluster| {
+        let standing = match cluster.standing {
+            _ if is_down => "DOWN".to_owned(),
+            Standing::Seated => format!("gets {} of the answers", percent(cluster.share)),
+            Standing::Full => "full: turned this network away".to_owned(),
+            Standing::Down => format!("DOWN: no healthy server with an {} address", explanation.query_type),
+            Standing::Spare => "not needed".to_owned(),
+        };
+        let limit = cluster.capacity.filter(|&capacity| capacity > 0.0 && cluster.demand > 0.0);
+        [
+            cluster.name.clone(),
+            cluster.score_ms.map(|score| format!("{score:.1} ms")).unwrap_or_default(),
+            cluster.ranked_by.clone(),
+            limit.map(|limit| percent(cluster.demand / limit)).unwrap_or_default(),
+            standing,
+        ]
+    });
+    let columns = [Text("CLUSTER"), Number("SCORE"), Text("RANKED BY"), Number("USED"), Text("STANDING")];
+    write!(text, "\n{}", Table::new(columns, rows))?;
+    write_rest(text, clusters.len() - shown.len(), "more cluster")
+}
+
+fn write_servers(text: &mut String, cluster: &Candidate, spares: usize) -> fmt::Result {
+    let shown = shown(&cluster.servers, |server| server.role == Role::Answered, spares);
+    let rows = shown.iter().map(|server| {
+        let role = match server.role {
+            Role::Answered => "answered",
+            Role::Standby => "standby",
+            Role::Down => "DOWN",
+        };
+        let last_error = server.last_error.clone().unwrap_or_default();
+        [server.name.clone(), server.address.to_string(), role.to_owned(), last_error]
+    });
+    writeln!(text, "\nIn {}, the first {} healthy in this serial's order:", cluster.name, cluster.k)?;
+    write!(text, "{}", Table::new([Text("SERVER"), Text("ADDRESS"), Text("ROLE"), Text("LAST ERROR")], rows))?;
+    write_rest(text, cluster.servers.len() - shown.len(), "more server")
+}
+
+/// Everything up to the last one in use, and `spares` more.
+fn shown<T>(ranked: &[T], is_used: impl Fn(&T) -> bool, spares: usize) -> &[T] {
+    let used = ranked.iter().rposition(is_used).map_or(0, |last| last + 1);
+    &ranked[..used.saturating_add(spares).min(ranked.len())]
+}
+
+fn write_rest(text: &mut String, count: usize, noun: &str) -> fmt::Result {
+    if count == 0 { Ok(()) } else { writeln!(text, "({}; --all lists them)", counted(count, noun)) }
+}

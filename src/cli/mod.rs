@@ -1,0 +1,63 @@
+//! The command line: one file a command, and a few that the commands share.
+
+mod check;
+mod client;
+mod config_file;
+mod explain;
+mod init;
+mod logging;
+mod output;
+mod serve;
+mod signals;
+mod status;
+mod table;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::input::Diagnostics;
+
+/// An authoritative DNS server that seats every client at the nearest edge cluster that still has room
+#[derive(Debug, Parser)]
+#[command(name = "usher", version)]
+enum Command {
+    Serve(serve::Serve),
+    Init(init::Init),
+    Check(check::Check),
+    Explain(explain::Explain),
+    Status(status::Status),
+}
+
+/// Runs the command that the process's arguments name. The code is 0, 1 for a failure, or 2 for a wrong call.
+pub fn main() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Serve(command) => command.run(),
+        Command::Init(command) => command.run(),
+        Command::Check(command) => command.run(),
+        Command::Explain(command) => command.run(),
+        Command::Status(command) => command.run(),
+    };
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    // A reader such as `head` has seen all that it wants.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    let text = match error.downcast_ref::<Diagnostics>() {
+        Some(diagnostics) => format!("{diagnostics}\n\nerror: {error}"),
+        None => format!("error: {error:#}"),
+    };
+    let _ = writeln!(io::stderr(), "{}", output::printable(&text));
+    ExitCode::FAILURE
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn arguments_do_not_clash() {
+        super::Command::command().debug_assert();
+    }
+}

@@ -1,0 +1,129 @@
+//! The handlers under `/api/v1`.
+
+use std::fmt::Display;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{FromRequest, FromRequestParts, Query, Request};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+
+use super::error::Refusal;
+use crate::router::{Handle, Live, LoadReport, Question};
+
+/// Hundreds of times the longest report.
+pub(super) const MAX_BODY_BYTES: usize = 64 << 10;
+
+/// Lets a body survive a few retransmissions.
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// A router that has finished starting.
+pub(super) struct Ready(Arc<Live>);
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct ExplainParameters {
+    name: String,
+    client: String,
+    #[serde(rename = "type")]
+    query_type: Option<String>,
+    resolver: Option<String>,
+}
+
+impl FromRequestParts<Handle> for Ready {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(_: &mut Parts, router: &Handle) -> Result<Self, Refusal> {
+        let starting = "the router is starting: its first probe round and allocation are not done";
+        router.live().cloned().map(Self).ok_or_else(|| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, starting))
+    }
+}
+
+pub(super) async fn status(Ready(live): Ready) -> Response {
+    off_runtime(move || Json(live.status())).await
+}
+
+pub(super) async fn explain(
+    Ready(live): Ready,
+    parameters: Result<Query<ExplainParameters>, QueryRejection>,
+) -> Result<Response, Refusal> {
+    let Query(parameters) = parameters.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
+    let question = Question {
+        name: parse("name", &parameters.name)?,
+        query_type: parse("type", parameters.query_type.as_deref().unwrap_or("A"))?,
+        client: parse("client", &parameters.client)?,
+        resolver: parameters.resolver.map(|resolver| parse("resolver", &resolver)).transpose()?,
+    };
+    let explain = move || live.explain(&question).map(Json).map_err(|error| Refusal::new(StatusCode::NOT_FOUND, error));
+    Ok(off_runtime(explain).await)
+}
+
+/// The content type is not looked at: `curl -d` sends a wrong one, and the token already keeps other sites' forms out.
+pub(super) async fn report(Ready(live): Ready, request: Request) -> Result<StatusCode, Refusal> {
+    let report = parse_report(&read_body(request).await?)?;
+    live.report(&report).map_err(|error| Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, error))?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// For work that grows with the config. The runtime also runs the probes, whose timeouts it must not eat.
+pub(super) async fn off_runtime<R: IntoResponse>(work: impl FnOnce() -> R + Send + 'static) -> Response {
+    tokio::task::spawn_blocking(|| work().into_response()).await.unwrap_or_else(|_| {
+        Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; see the router's log").into_response()
+    })
+}
+
+fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Result<T, Refusal> {
+    text.parse().map_err(|error| Refusal::bad_request(format!("{parameter}: {error}")))
+}
+
+async fn read_body(request: Request) -> Result<Bytes, Refusal> {
+    let body = tokio::time::timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await;
+    let body = body.map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?;
+    body.map_err(|rejection| match rejection.status() {
+        status @ StatusCode::PAYLOAD_TOO_LARGE => {
+            Refusal::new(status, format!("the body is larger than the limit of {} KiB", MAX_BODY_BYTES >> 10))
+        }
+        status => Refusal::new(status, rejection.body_text()),
+    })
+}
+
+fn parse_report(body: &[u8]) -> Result<LoadReport, Refusal> {
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    // serde would also take a list of the values, in the order of the fields.
+    if !body.trim_ascii_start().starts_with(b"{") {
+        return Err(Refusal::bad_request(r#"expected a JSON object such as {"cluster": "fra", "load": 1.2e9}"#));
+    }
+    serde_json::from_slice(body).map_err(|error| Refusal::bad_request(format!("invalid report: {error}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn malformed_report_is_refused_with_its_cause() {
+        for (body, cause) in [
+            ("", "expected a JSON object"),
+            (r#"["fra", null, 1]"#, "expected a JSON object"),
+            (r#"{"cluster": "fra"}"#, "missing field `load`"),
+            (r#"{"cluster": "fra", "load": 1, "sever": "a"}"#, "unknown field `sever`"),
+            (r#"{"cluster": "fra", "load": 1, "load": 2}"#, "duplicate field `load`"),
+            (r#"{"cluster": "fra", "load": 1e999}"#, "out of range"),
+            (r#"{"cluster": "fra", "load": NaN}"#, "column 28"),
+        ] {
+            let refusal = parse_report(body.as_bytes()).unwrap_err();
+            assert!(refusal.status == 400 && refusal.message.contains(cause), "{body}: {refusal:?}");
+        }
+    }
+
+    #[test]
+    fn byte_order_mark_is_ignored() {
+        assert_eq!(parse_report("\u{feff}{\"cluster\": \"fra\", \"load\": 7}\r\n".as_bytes()).unwrap().load, 7.0);
+    }
+}

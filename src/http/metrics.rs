@@ -1,0 +1,160 @@
+//! Writes the metrics for Prometheus.
+//!
+//! Each scrape fills a new registry from the router's own counts, so the query path never touches one, and a series
+//! ends with the cluster or server that it describes. Label values come from the config or from fixed lists.
+
+use std::time::UNIX_EPOCH;
+
+use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
+
+use crate::answer::Rcode;
+use crate::router::status::{Cluster, Status};
+use crate::router::{COOKIE_STATES, DROP_REASONS, Live, QUERY_TYPES, QueryCounters, TRANSPORTS};
+use crate::transport::Counts;
+
+/// A router that is still starting has only `usher_build_info` and `usher_ready`.
+pub(super) fn render(live: Option<&Live>) -> Result<String> {
+    let scrape = Scrape(Registry::new_custom(Some("usher".to_owned()), None)?);
+    let version = [([env!("CARGO_PKG_VERSION")], 1.0)];
+    scrape.gauges("build_info", "Always 1; the label gives the version.", ["version"], version)?;
+    scrape.gauge("ready", "1 once the router answers queries.", u8::from(live.is_some()).into())?;
+    if let Some(live) = live {
+        let started = live.started_at.duration_since(UNIX_EPOCH).unwrap_or_default();
+        scrape.gauge("start_time_seconds", "When the router began to answer, in Unix time.", started.as_secs_f64())?;
+        let (status, listeners) = (live.status(), live.listeners.read());
+        let panics = live.queries.total(|worker| &worker.panics) + listeners.panics;
+        scrape.counter("dns_panics_total", "Queries that met a fault in usher itself.", panics)?;
+        scrape.queries(&live.queries)?;
+        scrape.listeners(&listeners)?;
+        scrape.control(&status)?;
+        scrape.clusters(&status.clusters)?;
+        scrape.servers(&status.clusters)?;
+    }
+    TextEncoder::new().encode_to_string(&scrape.0.gather())
+}
+
+struct Scrape(Registry);
+
+impl Scrape {
+    fn queries(&self, counters: &QueryCounters) -> Result<()> {
+        let replies = TRANSPORTS.into_iter().enumerate().flat_map(|(at, transport)| {
+            Rcode::ALL.map(|rcode| ([transport, rcode.name()], counters.total(|it| &it.replies[at][rcode as usize])))
+        });
+        self.counters("dns_replies_total", "Replies to DNS queries.", ["transport", "rcode"], replies)?;
+        let types = named(&QUERY_TYPES, |at| counters.total(|worker| &worker.types[at]));
+        self.counters("dns_queries_total", "Queries that got a reply, by the type asked for.", ["type"], types)?;
+        let cookies = named(&COOKIE_STATES, |at| counters.total(|worker| &worker.cookies[at]));
+        self.counters("dns_cookies_total", "Queries that got a reply, by their cookie.", ["state"], cookies)?;
+        let dropped = named(&DROP_REASONS, |at| counters.total(|worker| &worker.dropped[at]));
+        self.counters("dns_dropped_total", "Packets that got no reply.", ["reason"], dropped)?;
+        self.counter("dns_steered_total", "Queries for steered addresses.", counters.total(|it| &it.steered))?;
+        self.counter("dns_truncated_total", "Replies with the TC flag.", counters.total(|it| &it.truncated))?;
+        self.counter("dns_client_subnet_total", "Queries with a client subnet.", counters.total(|it| &it.with_subnet))
+    }
+
+    fn listeners(&self, counts: &Counts) -> Result<()> {
+        let errors = [
+            (["udp_receive"], counts.udp_receive_errors),
+            (["udp_send"], counts.udp_send_errors),
+            (["tcp_accept"], counts.tcp_accept_errors),
+        ];
+        self.counters("dns_socket_errors_total", "Failed operations on DNS sockets.", ["operation"], errors)?;
+        self.counter("dns_tcp_accepted_total", "TCP connections accepted.", counts.tcp_accepted)?;
+        let closed = [(["evicted"], counts.tcp_evicted), (["idle"], counts.tcp_timed_out)];
+        self.counters("dns_tcp_closed_total", "TCP connections that the router closed.", ["reason"], closed)?;
+        self.gauge("dns_tcp_connections", "TCP connections open now.", counts.tcp_open as f64)
+    }
+
+    fn control(&self, Status { allocation, probes, tables, .. }: &Status) -> Result<()> {
+        let allocations = [(["completed"], allocation.completed), (["failed"], allocation.failed)];
+        self.counters("allocations_total", "Allocations since the start.", ["result"], allocations)?;
+        self.gauge("allocation_age_seconds", "Age of the allocation in force.", allocation.age_seconds)?;
+        self.gauge("allocation_duration_seconds", "Time that the last allocation took.", allocation.duration_seconds)?;
+        self.gauge("allocation_interval_seconds", "Configured time between allocations.", allocation.interval_seconds)?;
+        self.gauge("allocation_target_ratio", "Share of capacity that clusters fill first.", allocation.target)?;
+        self.gauge("allocation_active_units", "Map units that have demand.", allocation.active_units as f64)?;
+
+        let results = [(["passed"], probes.passed), (["failed"], probes.failed), (["skipped"], probes.skipped)];
+        self.counters("probes_total", "Health probes.", ["result"], results)?;
+        self.counter("health_transitions_total", "Times that an address went up or down.", probes.transitions)?;
+
+        self.gauge("zones", "Zones served.", tables.zones as f64)?;
+        self.gauge("zone_records", "Static records in all zones.", tables.records as f64)?;
+        self.gauge("map_networks", "Networks in the map.", tables.networks as f64)?;
+        let built = tables.geo_build_time.map(|time| ([], time as f64));
+        self.gauges("map_geo_build_time_seconds", "When the geo data was made, in Unix time.", [], built)
+    }
+
+    fn clusters(&self, clusters: &[Cluster]) -> Result<()> {
+        // What is unknown has no series, as a zero would be a lie.
+        let gauge = |name, help, value: fn(&Cluster) -> Option<f64>| {
+            let values = clusters.iter().filter_map(|cluster| Some(([cluster.name.as_str()], value(cluster)?)));
+            self.gauges(name, help, ["cluster"], values)
+        };
+        gauge("cluster_capacity", "Capacity less the share of servers that are down.", |it| it.capacity)?;
+        gauge("cluster_configured_capacity", "Capacity with every server up.", |it| it.configured_capacity)?;
+        gauge("cluster_spilled_demand", "Demand that ranks it first and sits elsewhere.", |it| Some(it.spilled))?;
+        gauge("cluster_load", "Reported load, while it is fresh.", |it| it.load)?;
+        gauge("cluster_unsteered_load", "Load that no answer accounts for.", |it| Some(it.unsteered))?;
+        gauge("cluster_report_age_seconds", "Age of the latest load report.", |it| it.report_age_seconds)?;
+
+        let demand = clusters.iter().flat_map(|cluster| {
+            cluster.class_demand.iter().map(|(class, &demand)| ([cluster.name.as_str(), class.as_str()], demand))
+        });
+        self.gauges("cluster_demand", "Demand allocated to the cluster.", ["cluster", "class"], demand)?;
+        let answers = clusters.iter().map(|cluster| ([cluster.name.as_str()], cluster.answers));
+        self.counters("cluster_answers_total", "Answers that named its servers.", ["cluster"], answers)
+    }
+
+    fn servers(&self, clusters: &[Cluster]) -> Result<()> {
+        let servers = clusters.iter().flat_map(|cluster| cluster.servers.iter().map(move |server| (cluster, server)));
+        let verdicts = servers.flat_map(|(cluster, server)| {
+            server.addresses.iter().map(|address| {
+                let family = if address.address.is_ipv4() { "ipv4" } else { "ipv6" };
+                ([cluster.name.as_str(), server.name.as_str(), family], u8::from(address.healthy).into())
+            })
+        });
+        self.gauges("server_healthy", "1 if the address is healthy, else 0.", ["cluster", "server", "family"], verdicts)
+    }
+
+    fn gauge(&self, name: &str, help: &str, value: f64) -> Result<()> {
+        self.gauges(name, help, [], [([], value)])
+    }
+
+    fn counter(&self, name: &str, help: &str, value: u64) -> Result<()> {
+        self.counters(name, help, [], [([], value)])
+    }
+
+    fn gauges<'a, const N: usize>(
+        &self,
+        name: &str,
+        help: &str,
+        labels: [&str; N],
+        series: impl IntoIterator<Item = ([&'a str; N], f64)>,
+    ) -> Result<()> {
+        let family = GaugeVec::new(Opts::new(name, help), &labels)?;
+        for (labels, value) in series {
+            family.get_metric_with_label_values(&labels)?.set(value);
+        }
+        self.0.register(Box::new(family))
+    }
+
+    fn counters<'a, const N: usize>(
+        &self,
+        name: &str,
+        help: &str,
+        labels: [&str; N],
+        series: impl IntoIterator<Item = ([&'a str; N], u64)>,
+    ) -> Result<()> {
+        let family = CounterVec::new(Opts::new(name, help), &labels)?;
+        for (labels, value) in series {
+            family.get_metric_with_label_values(&labels)?.inc_by(value as f64);
+        }
+        self.0.register(Box::new(family))
+    }
+}
+
+/// One series for each name, with the count at its position.
+fn named<'a>(names: &[&'a str], count: impl Fn(usize) -> u64) -> impl Iterator<Item = ([&'a str; 1], u64)> {
+    names.iter().enumerate().map(move |(at, &name)| ([name], count(at)))
+}

@@ -1,0 +1,141 @@
+//! Accepts HTTP connections, within limits that keep slow clients from holding the listener.
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
+use std::pin::pin;
+use std::time::Duration;
+use std::{fs, io};
+
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{sleep, timeout};
+
+use super::routes::routes;
+use crate::config::Config;
+use crate::router::Handle;
+use crate::state::{StateDir, WriteError};
+
+/// A request takes milliseconds, so this is far more than are ever busy, and leaves descriptors for DNS and probes.
+const MAX_CONNECTIONS: usize = 256;
+/// Also how long an idle connection is kept.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
+/// Room for the longest token and a browser's cookies.
+const MAX_HEADER_BYTES: usize = 64 << 10;
+/// A connection this old is asked to close, and has as long again to finish. That bounds a client that reads slowly.
+const CONNECTION_AGE: Duration = Duration::from_secs(60);
+/// Keeps a lack of descriptors from taking a whole core.
+const ERROR_PAUSE: Duration = Duration::from_millis(50);
+
+/// Where the config leaves the port to the kernel, commands find it in this file of the state folder.
+const ADDRESS_FILE: &str = "http.address";
+
+/// The running listener. Dropping it closes it and its connections.
+pub struct Server {
+    address: SocketAddr,
+    address_file: Option<PathBuf>,
+    task: AbortHandle,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ListenError {
+    #[error("cannot listen on {address} (HTTP): {cause}; stop what is using it, or change [http] listen")]
+    Taken { address: SocketAddr, cause: io::Error },
+    #[error("cannot listen on {address} (HTTP): {cause}")]
+    Other { address: SocketAddr, cause: io::Error },
+    #[error(transparent)]
+    State(#[from] WriteError),
+}
+
+impl Server {
+    /// Listens where `config` says, on the current tokio runtime.
+    pub async fn start(config: &Config, router: Handle) -> Result<Self, ListenError> {
+        let address = config.http.listen;
+        let failed = |cause: io::Error| match cause.kind() {
+            io::ErrorKind::AddrInUse => ListenError::Taken { address, cause },
+            _ => ListenError::Other { address, cause },
+        };
+        let listener = TcpListener::bind(address).await.map_err(failed)?;
+        let address = listener.local_addr().map_err(failed)?;
+        let mut address_file = None;
+        if config.http.listen.port() == 0 {
+            let state = StateDir::new(&config.state_dir);
+            state.write(ADDRESS_FILE, format!("{address}\n").as_bytes())?;
+            address_file = Some(state.path_of(ADDRESS_FILE));
+        }
+        let routes = routes(router, address.ip().to_canonical().is_loopback());
+        tracing::info!(%address, "listening for HTTP");
+        Ok(Self { address, address_file, task: tokio::spawn(accept(listener, routes)).abort_handle() })
+    }
+
+    /// With the real port in place of 0.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.task.abort();
+        if let Some(path) = &self.address_file {
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+/// Where this machine reaches the router of `config`. `None` if its port is 0 and it is not running.
+pub fn local_address(config: &Config) -> Option<SocketAddr> {
+    let mut address = config.http.listen;
+    if address.port() == 0 {
+        let noted = fs::read_to_string(StateDir::new(&config.state_dir).path_of(ADDRESS_FILE)).ok()?;
+        address.set_port(noted.trim().parse::<SocketAddr>().ok()?.port());
+    }
+    match address.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+        _ => {}
+    }
+    Some(address)
+}
+
+async fn accept(listener: TcpListener, routes: axum::Router) {
+    let mut tasks = JoinSet::new();
+    let mut oldest_first = VecDeque::<AbortHandle>::new();
+    loop {
+        let stream = match listener.accept().await {
+            Ok((stream, _)) => stream,
+            Err(error) => {
+                tracing::debug!(%error, "cannot accept an HTTP connection");
+                sleep(ERROR_PAUSE).await;
+                continue;
+            }
+        };
+        while tasks.try_join_next().is_some() {}
+        oldest_first.retain(|task| !task.is_finished());
+        // Turning the newcomer away instead would let idle connections lock out the health checks.
+        if oldest_first.len() == MAX_CONNECTIONS
+            && let Some(oldest) = oldest_first.pop_front()
+        {
+            oldest.abort();
+        }
+        oldest_first.push_back(tasks.spawn(converse(stream, routes.clone())));
+    }
+}
+
+async fn converse(stream: TcpStream, routes: axum::Router) {
+    let _ = stream.set_nodelay(true);
+    let connection = http1::Builder::new()
+        .timer(TokioTimer::new())
+        .header_read_timeout(HEADER_TIMEOUT)
+        .max_buf_size(MAX_HEADER_BYTES)
+        .half_close(true)
+        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes));
+    let mut connection = pin!(connection);
+    if timeout(CONNECTION_AGE, connection.as_mut()).await.is_err() {
+        connection.as_mut().graceful_shutdown();
+        let _ = timeout(CONNECTION_AGE, connection).await;
+    }
+}

@@ -1,0 +1,76 @@
+//! What the rest of the process may ask of a router, and tell it.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Instant, SystemTime};
+
+use arc_swap::ArcSwap;
+
+use super::counters::QueryCounters;
+use super::explanation::{self, Explanation, NotSteered};
+use super::inbox::{LoadReport, ReportError};
+use super::question::Question;
+use super::snapshot::{Generation, Snapshot};
+use super::status::{self, Status};
+use crate::state::Token;
+use crate::transport;
+
+/// A router that may still be starting.
+#[derive(Clone)]
+pub struct Handle {
+    pub token: Token,
+    pub(super) live: Arc<OnceLock<Arc<Live>>>,
+}
+
+/// A router that answers.
+pub struct Live {
+    pub queries: QueryCounters,
+    pub listeners: Arc<transport::Counters>,
+    pub started_at: SystemTime,
+    pub(super) started: Instant,
+    pub(super) config_path: PathBuf,
+    pub(super) dns_addresses: Vec<SocketAddr>,
+    pub(super) snapshots: Arc<ArcSwap<Snapshot>>,
+    pub(super) failed_steps: Arc<AtomicU64>,
+}
+
+impl Handle {
+    /// `None` until the first probe round and allocation are done.
+    pub fn live(&self) -> Option<&Arc<Live>> {
+        self.live.get()
+    }
+}
+
+impl Live {
+    pub fn status(&self) -> Status {
+        let snapshot = self.snapshots.load_full();
+        let Generation { tables, health, .. } = &*snapshot.generation;
+        Status {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            config: self.config_path.to_string_lossy().into_owned(),
+            uptime_seconds: self.started.elapsed().as_secs_f64(),
+            dns_listen: self.dns_addresses.clone(),
+            load_unit: tables.config.load_unit.into(),
+            tables: status::TableSizes::new(tables),
+            queries: status::Queries::new(&self.queries),
+            probes: health.counts().into(),
+            allocation: status::Allocation::new(&snapshot, self.failed_steps.load(Ordering::Relaxed)),
+            clusters: status::clusters(&snapshot),
+        }
+    }
+
+    pub fn explain(&self, question: &Question) -> Result<Explanation, NotSteered> {
+        let snapshot = self.snapshots.load_full();
+        let Generation { tables, health, .. } = &*snapshot.generation;
+        explanation::explain(tables, &snapshot.round, Some(health), question)
+    }
+
+    /// The report takes effect at the next step. A refused one changes nothing.
+    pub fn report(&self, report: &LoadReport) -> Result<(), ReportError> {
+        let generation = &self.snapshots.load().generation;
+        generation.inbox.put(report.resolve(&generation.tables.config)?, Instant::now());
+        Ok(())
+    }
+}

@@ -1,0 +1,142 @@
+//! Starts and stops a router: sockets first, then a round of probes and an allocation, then answers.
+
+use std::io;
+use std::net::SocketAddr;
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::thread;
+use std::time::{Instant, SystemTime};
+
+use fastrand::Rng;
+
+use super::control_loop::{Bell, ControlLoop};
+use super::counters::QueryCounters;
+use super::handle::{Handle, Live};
+use super::inbox::Inbox;
+use super::responder::Responder;
+use super::setup::{Setup, Tables};
+use super::snapshot::Generation;
+use crate::answer::{Authority, CookieSecrets};
+use crate::config::Dns;
+use crate::health::{IcmpError, Probes};
+use crate::state::{SecretError, Secrets, StateDir};
+use crate::transport::{BindError, Listeners, Serving};
+
+/// A router that has its DNS sockets, but does not read them yet. Queries wait in the sockets' buffers.
+pub struct Bound {
+    tables: Tables,
+    path: PathBuf,
+    probes: Probes,
+    cookies: CookieSecrets,
+    listeners: Listeners,
+    handle: Handle,
+}
+
+/// A router that answers. Dropping it stops it.
+pub struct Router {
+    // Answers end before the loop that feeds them.
+    serving: Serving,
+    control: ControlLoop,
+    live: Arc<Live>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error(transparent)]
+    Bind(#[from] BindError),
+    #[error(transparent)]
+    Secret(#[from] SecretError),
+    #[error(transparent)]
+    Icmp(#[from] IcmpError),
+    #[error("cannot start the router's threads: {0}")]
+    Threads(io::Error),
+}
+
+impl Bound {
+    /// Binds the DNS sockets, and generates the secrets that are missing.
+    pub fn new(setup: Setup) -> Result<Self, StartError> {
+        let Setup { tables, path, probes, secrets } = setup;
+        let listeners = Listeners::bind(&tables.config.dns)?;
+        let Secrets { token, cookies } = secrets.complete(&StateDir::new(&tables.config.state_dir))?;
+        for address in listeners.addresses() {
+            tracing::info!(%address, "listening for DNS");
+        }
+        let handle = Handle { token, live: Arc::new(OnceLock::new()) };
+        Ok(Self { tables, path, probes, cookies, listeners, handle })
+    }
+
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    /// With the real port in place of 0.
+    pub fn dns_addresses(&self) -> &[SocketAddr] {
+        self.listeners.addresses()
+    }
+}
+
+impl Router {
+    /// Returns once it answers, which is at most a check's interval and timeout, a second and one step from now. The
+    /// probes run on the current tokio runtime.
+    pub async fn start(bound: Bound) -> Result<Self, StartError> {
+        let dns_addresses = bound.dns_addresses().to_vec();
+        let Bound { tables, path, probes, cookies, listeners, handle } = bound;
+        let bell = Bell::new();
+        let health = probes.start(None, bell.ringer())?;
+        health.first_round().await;
+
+        let dns = &tables.config.dns;
+        let lanes = lane_count(dns);
+        let authority = Authority {
+            catalog: Arc::clone(&tables.catalog),
+            nsid: dns.nsid.clone(),
+            cookie_secrets: cookies,
+            follow_steered_cname: dns.follow_steered_cname,
+        };
+        let generation = Arc::new(Generation { tables, authority, health, inbox: Inbox::default() });
+        let control = tokio::task::spawn_blocking(move || ControlLoop::start(generation, lanes, bell)).await;
+        let control = control.map_err(io::Error::other).flatten().map_err(StartError::Threads)?;
+
+        let queries = QueryCounters::default();
+        let mut workers = 0;
+        let serving = listeners.serve(|| {
+            workers += 1;
+            let snapshots = Arc::clone(&control.snapshots);
+            Responder { snapshots, counters: queries.add_worker(), lane: workers - 1, random: Rng::new() }
+        });
+        let serving = serving.map_err(StartError::Threads)?;
+
+        let live = Live {
+            queries,
+            listeners: serving.counters(),
+            started_at: SystemTime::now(),
+            started: Instant::now(),
+            config_path: path,
+            dns_addresses,
+            snapshots: Arc::clone(&control.snapshots),
+            failed_steps: Arc::clone(&control.failures),
+        };
+        let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
+        Ok(Self { serving, control, live })
+    }
+
+    pub fn live(&self) -> &Arc<Live> {
+        &self.live
+    }
+
+    /// Finishes the queries in hand and closes the sockets. It blocks for about a tenth of a second.
+    pub fn shutdown(self) {
+        self.serving.shutdown();
+        drop(self.control);
+    }
+}
+
+/// A lane for each UDP worker and one for TCP. Each costs memory for every map unit, so where many addresses make far
+/// more workers than cores, they share.
+fn lane_count(dns: &Dns) -> usize {
+    /// An IPv4 and an IPv6 address.
+    const USUAL_ADDRESSES: usize = 2;
+    let workers = dns.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get));
+    workers * dns.listen.len().min(USUAL_ADDRESSES) + 1
+}

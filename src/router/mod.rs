@@ -1,0 +1,22 @@
+//! Joins the parts into a running router: probes and reports feed the control loop, which publishes the snapshots
+//! that the listeners answer from.
+
+mod control_loop;
+mod counters;
+pub mod explanation;
+mod handle;
+mod inbox;
+mod lifecycle;
+mod question;
+mod responder;
+mod setup;
+mod snapshot;
+pub mod status;
+
+pub use counters::{COOKIE_STATES, DROP_REASONS, QUERY_TYPES, QueryCounters, TRANSPORTS};
+pub use explanation::Explanation;
+pub use handle::{Handle, Live};
+pub use inbox::LoadReport;
+pub use lifecycle::{Bound, Router};
+pub use question::{Client, QueryName, QueryType, Question};
+pub use setup::{Setup, Tables};

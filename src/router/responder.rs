@@ -1,0 +1,100 @@
+//! Answers batches of queries from the current snapshot, with no lock or allocation.
+
+use std::net::{IpAddr, Ipv6Addr};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use arrayvec::ArrayVec;
+use fastrand::Rng;
+
+use super::counters::WorkerCounters;
+use super::snapshot::Snapshot;
+use crate::answer::{
+    Ask, Authority, CookieState, DropReason, Outcome, Rcode, Replied, Request, Steer, Steered, Transport, answer,
+};
+use crate::config::MAX_ANSWERS;
+use crate::system;
+use crate::transport::{Exchange, Respond};
+
+pub(super) struct Responder {
+    pub snapshots: Arc<ArcSwap<Snapshot>>,
+    pub counters: Arc<WorkerCounters>,
+    pub lane: usize,
+    pub random: Rng,
+}
+
+impl Respond for Responder {
+    fn respond(&mut self, transport: Transport, exchanges: &mut [Exchange<'_>]) {
+        let snapshot = self.snapshots.load();
+        let mut steerer = snapshot.round.steering.steerer(self.lane, &mut self.random);
+        answer_batch(&snapshot.generation.authority, &mut steerer, &self.counters, transport, exchanges);
+    }
+}
+
+#[inline]
+pub(super) fn answer_batch(
+    authority: &Authority,
+    steer: &mut impl Steer,
+    counters: &WorkerCounters,
+    transport: Transport,
+    exchanges: &mut [Exchange<'_>],
+) {
+    let now = system::unix_seconds();
+    for exchange in exchanges {
+        let request = Request { bytes: exchange.query, peer: exchange.peer, transport, now };
+        let outcome = catch_unwind(AssertUnwindSafe(|| answer(authority, steer, request, exchange.reply)));
+        let outcome = outcome.unwrap_or_else(|_| {
+            counters.panics.add(true);
+            fail(authority, request, exchange.reply)
+        });
+        counters.count(transport, &outcome);
+        exchange.reply_length = match outcome {
+            Outcome::Replied(replied) => Some(replied.length.into()),
+            Outcome::Dropped(_) => None,
+        };
+    }
+}
+
+/// SERVFAIL sends a resolver to the next name server at once, where silence would make it wait. Some resolvers
+/// ignore a reply without the question, so a bare header is the last resort.
+#[cold]
+fn fail(authority: &Authority, request: Request, reply: &mut [u8]) -> Outcome {
+    catch_unwind(AssertUnwindSafe(|| answer(authority, &mut Failing, request, reply)))
+        .unwrap_or_else(|_| bare_failure(request.bytes, reply))
+}
+
+pub(super) fn bare_failure(query: &[u8], reply: &mut [u8]) -> Outcome {
+    // RFC 1035 §4.1.1.
+    const HEADER_LENGTH: usize = 12;
+    const RESPONSE: u8 = 0x80;
+    const OPCODE_AND_RECURSION_DESIRED: u8 = 0x79;
+    const SERVFAIL: u8 = 2;
+
+    let Some(&[id_high, id_low, flags, ..]) = query.first_chunk::<HEADER_LENGTH>() else {
+        return Outcome::Dropped(DropReason::TooShort);
+    };
+    if flags & RESPONSE != 0 {
+        return Outcome::Dropped(DropReason::Response);
+    }
+    let Some(header) = reply.first_chunk_mut() else { return Outcome::Dropped(DropReason::NoRoom) };
+    *header = [id_high, id_low, RESPONSE | flags & OPCODE_AND_RECURSION_DESIRED, SERVFAIL, 0, 0, 0, 0, 0, 0, 0, 0];
+    Outcome::Replied(Replied {
+        length: HEADER_LENGTH as u16,
+        rcode: Rcode::ServFail,
+        query_type: None,
+        steered: false,
+        truncated: false,
+        had_subnet: false,
+        cookie: CookieState::Absent,
+    })
+}
+
+struct Failing;
+
+impl Steer for Failing {
+    fn steer(&mut self, _: &Ask, _: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered {
+        // The narrowest scope, so that no other client is served this failure from a cache.
+        Steered::Failed { scope: Ipv6Addr::BITS as u8 }
+    }
+}

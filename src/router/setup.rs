@@ -1,0 +1,50 @@
+//! Reads and checks everything that a router needs, without opening a socket or writing a file.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crate::config::Config;
+use crate::health::Probes;
+use crate::input::Diagnostics;
+use crate::map::Map;
+use crate::state::NamedSecrets;
+use crate::zone::Catalog;
+
+/// A config and all the files that it names, free of errors.
+pub struct Setup {
+    pub tables: Tables,
+    pub(super) path: PathBuf,
+    pub(super) probes: Probes,
+    pub(super) secrets: NamedSecrets,
+}
+
+/// The part of a setup that decides answers.
+#[derive(Clone)]
+pub struct Tables {
+    pub config: Arc<Config>,
+    pub catalog: Arc<Catalog>,
+    pub map: Arc<Map>,
+}
+
+impl Setup {
+    /// `None` comes with at least one error. A fault in one named file does not hide those in the others.
+    pub fn load(path: &Path, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let errors = diagnostics.errors();
+        let config = Config::load(path, diagnostics)?;
+        let probes = Probes::prepare(&config, diagnostics);
+        let secrets = NamedSecrets::read(&config, diagnostics);
+        let tables = Tables::load(config, diagnostics)?;
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets })
+    }
+}
+
+impl Tables {
+    /// `None` comes with at least one error.
+    pub fn load(config: Config, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let errors = diagnostics.errors();
+        let catalog = Arc::new(Catalog::load(&config, diagnostics));
+        let map = Arc::new(Map::load(&config, diagnostics));
+        (diagnostics.errors() == errors).then(|| Self { config: Arc::new(config), catalog, map })
+    }
+}

@@ -1,0 +1,263 @@
+//! The state of a router, by name and not by id, as the API sends it.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
+use std::time::UNIX_EPOCH;
+
+use serde::{Deserialize, Serialize};
+
+use super::counters::{DROP_REASONS, QueryCounters};
+use super::setup::Tables;
+use super::snapshot::{Generation, Snapshot};
+use crate::answer::Rcode;
+use crate::config::{Family, LoadUnit, ServerId};
+use crate::control::ClusterState;
+use crate::health::ProbeCounts;
+
+/// Demand is allocated in whole units, so a cluster that is filled to a limit may be this far to either side of it.
+const ROUNDING: f64 = 0.005;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Status {
+    pub version: String,
+    pub config: String,
+    pub uptime_seconds: f64,
+    pub dns_listen: Vec<SocketAddr>,
+    pub load_unit: Unit,
+    pub tables: TableSizes,
+    pub queries: Queries,
+    pub probes: Probes,
+    pub allocation: Allocation,
+    pub clusters: Vec<Cluster>,
+}
+
+/// What capacity, demand and load are counted in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Unit {
+    Plain,
+    BitsPerSecond,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct TableSizes {
+    pub zones: usize,
+    pub records: usize,
+    pub services: usize,
+    pub clusters: usize,
+    pub servers: usize,
+    pub networks: usize,
+    /// Unix seconds.
+    pub geo_build_time: Option<u64>,
+}
+
+/// Totals since the start.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Queries {
+    pub replies: u64,
+    pub steered: u64,
+    pub servfail: u64,
+    pub dropped: u64,
+}
+
+/// Totals since the start.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Probes {
+    pub passed: u64,
+    pub failed: u64,
+    pub skipped: u64,
+    pub transitions: u64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Allocation {
+    pub age_seconds: f64,
+    pub duration_seconds: f64,
+    pub interval_seconds: f64,
+    pub target: f64,
+    pub active_units: usize,
+    pub completed: u64,
+    pub failed: u64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Cluster {
+    pub name: String,
+    pub state: Condition,
+    pub configured_capacity: Option<f64>,
+    /// Less the share of the servers that are down. `None` is no limit.
+    pub capacity: Option<f64>,
+    pub demand: f64,
+    pub class_demand: BTreeMap<String, f64>,
+    pub spilled: f64,
+    pub unsteered: f64,
+    /// `None` without a fresh report.
+    pub load: Option<f64>,
+    pub report_age_seconds: Option<f64>,
+    pub answers: u64,
+    pub servers: Vec<Server>,
+}
+
+/// The worst that is true of a cluster.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Condition {
+    /// No address of any server is healthy.
+    Down,
+    /// Its demand or its load is above its capacity.
+    Overloaded,
+    /// Some addresses are down.
+    Degraded,
+    /// It is filled to the target.
+    Full,
+    Ok,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Server {
+    pub name: String,
+    pub weight: f64,
+    pub pool: String,
+    pub check: Option<String>,
+    pub addresses: Vec<Address>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Address {
+    pub address: IpAddr,
+    pub healthy: bool,
+    /// How long `healthy` has had its value; `None` if the address is not probed.
+    pub unchanged_seconds: Option<f64>,
+    pub last_error: Option<String>,
+}
+
+impl Unit {
+    pub fn format(self, amount: f64) -> String {
+        match self {
+            Self::Plain => LoadUnit::Plain.format(amount),
+            Self::BitsPerSecond => LoadUnit::BitsPerSecond.format(amount),
+        }
+    }
+}
+
+impl From<LoadUnit> for Unit {
+    fn from(unit: LoadUnit) -> Self {
+        match unit {
+            LoadUnit::Plain => Self::Plain,
+            LoadUnit::BitsPerSecond => Self::BitsPerSecond,
+        }
+    }
+}
+
+impl TableSizes {
+    pub fn new(Tables { config, catalog, map }: &Tables) -> Self {
+        let geo_build_time = map.geo_build_time().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        Self {
+            zones: catalog.zone_count(),
+            records: catalog.record_count(),
+            services: config.services.len(),
+            clusters: config.clusters.len(),
+            servers: config.servers.len(),
+            networks: map.network_count(),
+            geo_build_time: geo_build_time.map(|time| time.as_secs()),
+        }
+    }
+}
+
+impl Queries {
+    pub(super) fn new(counters: &QueryCounters) -> Self {
+        Self {
+            replies: Rcode::ALL.into_iter().map(|rcode| counters.replies(rcode)).sum(),
+            steered: counters.total(|worker| &worker.steered),
+            servfail: counters.replies(Rcode::ServFail),
+            dropped: (0..DROP_REASONS.len()).map(|reason| counters.total(|worker| &worker.dropped[reason])).sum(),
+        }
+    }
+}
+
+impl From<ProbeCounts> for Probes {
+    fn from(ProbeCounts { passed, failed, skipped, transitions }: ProbeCounts) -> Self {
+        Self { passed, failed, skipped, transitions }
+    }
+}
+
+impl Allocation {
+    pub(super) fn new(snapshot: &Snapshot, failed: u64) -> Self {
+        let settings = snapshot.generation.tables.config.allocation;
+        Self {
+            age_seconds: snapshot.decided_at.elapsed().as_secs_f64(),
+            duration_seconds: snapshot.step_time.as_secs_f64(),
+            interval_seconds: settings.interval.as_secs_f64(),
+            target: settings.target,
+            active_units: snapshot.round.active_units,
+            completed: snapshot.steps,
+            failed,
+        }
+    }
+}
+
+impl Condition {
+    /// `verdicts` are those of all the cluster's addresses.
+    pub(super) fn of(state: &ClusterState, target: f64, mut verdicts: impl Iterator<Item = bool> + Clone) -> Self {
+        let used = (state.demand + state.unsteered).max(state.load.unwrap_or(0.0));
+        let is_above = |share: f64| state.capacity.is_some_and(|capacity| used > capacity * share);
+        if !verdicts.clone().any(|healthy| healthy) {
+            Self::Down
+        } else if is_above(1.0 + ROUNDING) {
+            Self::Overloaded
+        } else if verdicts.any(|healthy| !healthy) {
+            Self::Degraded
+        } else if is_above(target - ROUNDING) {
+            Self::Full
+        } else {
+            Self::Ok
+        }
+    }
+}
+
+impl Server {
+    pub fn is_healthy(&self) -> bool {
+        self.addresses.iter().all(|address| address.healthy)
+    }
+}
+
+pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
+    let config = &snapshot.generation.tables.config;
+    let age = snapshot.decided_at.elapsed();
+    let clusters = config.clusters.iter().zip(&snapshot.round.clusters).map(|(cluster, state)| {
+        let servers: Vec<_> = cluster.servers.iter().map(|&id| server(&snapshot.generation, id)).collect();
+        let verdicts = servers.iter().flat_map(|server| &server.addresses).map(|address| address.healthy);
+        let classes = config.classes.iter().map(|class| class.name.clone());
+        Cluster {
+            name: cluster.name.clone(),
+            state: Condition::of(state, config.allocation.target, verdicts),
+            configured_capacity: cluster.capacity,
+            capacity: state.capacity,
+            demand: state.demand,
+            class_demand: classes.zip(state.class_demand.iter().copied()).collect(),
+            spilled: state.spilled,
+            unsteered: state.unsteered,
+            load: state.load,
+            report_age_seconds: state.report_age.map(|at_step| (at_step + age).as_secs_f64()),
+            answers: state.answers,
+            servers,
+        }
+    });
+    clusters.collect()
+}
+
+fn server(Generation { tables, health, .. }: &Generation, id: ServerId) -> Server {
+    let server = &tables.config.servers[id.index()];
+    let addresses = Family::BOTH.into_iter().filter_map(|family| {
+        let (address, state) = (server.address(family)?, health.state(id, family));
+        let unchanged_seconds = state.since.map(|since| since.elapsed().unwrap_or_default().as_secs_f64());
+        Some(Address { address, healthy: state.healthy, unchanged_seconds, last_error: state.last_error })
+    });
+    Server {
+        name: server.name.clone(),
+        weight: server.weight,
+        pool: server.pool.clone(),
+        check: server.check.map(|check| tables.config.checks[check.index()].name.clone()),
+        addresses: addresses.collect(),
+    }
+}

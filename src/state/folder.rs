@@ -1,0 +1,74 @@
+//! Writes files in the state folder so that a crash leaves each one wholly old or wholly new.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, Write};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+/// The folder holds secrets, so only its owner may look.
+const FOLDER_MODE: u32 = 0o700;
+const FILE_MODE: u32 = 0o600;
+
+#[derive(Debug, Clone)]
+pub struct StateDir(PathBuf);
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write {}: {cause}; state_dir must name a folder that usher can write to", path.display())]
+pub struct WriteError {
+    path: PathBuf,
+    cause: io::Error,
+}
+
+impl StateDir {
+    pub fn new(path: &Path) -> Self {
+        Self(path.to_owned())
+    }
+
+    pub fn path_of(&self, name: &str) -> PathBuf {
+        self.0.join(name)
+    }
+
+    /// Returns once `contents` are on the disk.
+    pub fn write(&self, name: &str, contents: &[u8]) -> Result<(), WriteError> {
+        let (path, draft) = (self.path_of(name), self.path_of(&format!(".{name}.{:016x}", fastrand::u64(..))));
+        self.replace(&path, &draft, contents).map_err(|cause| {
+            let _ = fs::remove_file(&draft);
+            WriteError { path, cause }
+        })
+    }
+
+    fn replace(&self, path: &Path, draft: &Path, contents: &[u8]) -> io::Result<()> {
+        DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(&self.0)?;
+        let mut file = File::options().write(true).create_new(true).mode(FILE_MODE).open(draft)?;
+        file.write_all(contents)?;
+        file.sync_all()?;
+        fs::rename(draft, path)?;
+        File::open(self.0.join("."))?.sync_all()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    #[test]
+    fn write_replaces_the_file_privately_and_leaves_no_draft() {
+        let root = tempfile::tempdir().unwrap();
+        let folder = root.path().join("var/state");
+        let state = StateDir::new(&folder);
+        state.write("drains", b"old and longer").unwrap();
+        state.write("drains", b"new").unwrap();
+        assert_eq!(fs::read(folder.join("drains")).unwrap(), b"new");
+        assert_eq!(fs::metadata(folder.join("drains")).unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn failed_write_names_the_file_and_the_key() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let error = StateDir::new(file.path()).write("drains", b"").unwrap_err().to_string();
+        assert!(error.contains("/drains: ") && error.contains("state_dir"), "{error}");
+    }
+}

@@ -1,0 +1,9 @@
+//! What usher keeps between runs. Nothing is created until something is written.
+
+mod folder;
+mod secrets;
+mod token;
+
+pub use folder::{StateDir, WriteError};
+pub use secrets::{NamedSecrets, SecretError, Secrets, token_path};
+pub use token::Token;

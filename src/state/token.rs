@@ -1,0 +1,62 @@
+//! The bearer token of the HTTP API.
+
+use std::fmt;
+
+use subtle::ConstantTimeEq;
+
+use crate::input::{Diagnostic, Source};
+
+/// Longer than a signed web token, and short enough for any proxy's header limit.
+const MAX_TOKEN_BYTES: usize = 4096;
+
+#[derive(Clone)]
+pub struct Token(String);
+
+impl Token {
+    /// Errors do not show the text, as they end up in logs.
+    pub fn parse(source: &Source) -> Result<Self, Diagnostic> {
+        let text = source.text.trim();
+        if (1..=MAX_TOKEN_BYTES).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Ok(Self(text.to_owned()));
+        }
+        let message = format!("a token file holds one word of 1 to {MAX_TOKEN_BYTES} printable ASCII characters");
+        Err(Diagnostic::error(message).in_file(&source.path).help("make one with: openssl rand -hex 32"))
+    }
+
+    /// The time that this takes says nothing of how much of `offered` is right.
+    pub fn matches(&self, offered: &[u8]) -> bool {
+        self.0.as_bytes().ct_eq(offered).into()
+    }
+
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Token(..)")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_whole_token_matches() {
+        let token = Token::parse(&Source::new("token", " sesame\n")).unwrap();
+        assert!(token.matches(b"sesame"));
+        for wrong in ["", "sesam", "sesame ", "Sesame"] {
+            assert!(!token.matches(wrong.as_bytes()), "{wrong}");
+        }
+    }
+
+    #[test]
+    fn malformed_token_is_refused_without_being_shown() {
+        for text in ["", "\n", "open sesame", "sesame\nsesame"] {
+            let error = Token::parse(&Source::new("admin.token", text)).unwrap_err().to_string();
+            assert!(error.contains("admin.token") && !error.contains("sesame"), "{error}");
+        }
+    }
+}
