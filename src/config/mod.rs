@@ -17,5 +17,5 @@ pub use capacity::LoadUnit;
 pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
 pub use load::find;
 pub use model::*;
-pub use prefix::{Family, Prefix, PrefixError};
+pub use prefix::{Family, Prefix};
 pub use suggest::nearest;
