@@ -12,6 +12,8 @@ mod responder;
 mod setup;
 mod snapshot;
 pub mod status;
+#[cfg(test)]
+mod tests;
 
 pub use counters::{COOKIE_STATES, DROP_REASONS, QUERY_TYPES, QueryCounters, TRANSPORTS};
 pub use explanation::Explanation;
