@@ -170,7 +170,7 @@ fn write_servers(text: &mut String, cluster: &Candidate, spares: usize) -> fmt::
         let last_error = server.last_error.clone().unwrap_or_default();
         [server.name.clone(), server.address.to_string(), role.to_owned(), last_error]
     });
-    writeln!(text, "\nIn {}, the first {} healthy in this serial's order:", cluster.name, cluster.k)?;
+    writeln!(text, "\nIn {}, the first healthy servers in this serial's order (k = {}):", cluster.name, cluster.k)?;
     write!(text, "{}", Table::new([Text("SERVER"), Text("ADDRESS"), Text("ROLE"), Text("LAST ERROR")], rows))?;
     write_rest(text, cluster.servers.len() - shown.len(), "more server")
 }

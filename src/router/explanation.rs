@@ -134,7 +134,7 @@ pub enum Role {
 pub enum NotSteered {
     #[error("{0} is in none of the zones, so queries for it are refused; if it is a CNAME, explain its target")]
     OutsideZones(String),
-    #[error("{0} is not steered: no service has this name or serial, so every client gets what the zone file says")]
+    #[error("{0} is not steered: no service has this name or serial, so the zone file decides for every client")]
     Static(String),
 }
 
