@@ -7,6 +7,7 @@ mod answer;
 mod cli;
 mod config;
 mod control;
+mod demo;
 mod hashing;
 mod health;
 mod http;

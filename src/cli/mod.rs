@@ -3,6 +3,7 @@
 mod check;
 mod client;
 mod config_file;
+mod demo;
 mod explain;
 mod init;
 mod logging;
@@ -24,6 +25,7 @@ use crate::input::Diagnostics;
 #[command(name = "usher", version)]
 enum Command {
     Serve(serve::Serve),
+    Demo(demo::Demo),
     Init(init::Init),
     Check(check::Check),
     Explain(explain::Explain),
@@ -34,6 +36,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Serve(command) => command.run(),
+        Command::Demo(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Explain(command) => command.run(),
