@@ -4,3 +4,8 @@
 
 #[path = "../support/mod.rs"]
 pub mod support;
+
+mod prometheus;
+mod unbound;
+mod world;
+mod zone_files;

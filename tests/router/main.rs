@@ -3,5 +3,13 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod demo;
+mod failover;
 mod harness;
+mod mistakes;
+mod observing;
+mod reports;
+mod serving;
+mod sites;
+mod spilling;
 mod starter;

@@ -30,20 +30,29 @@ impl Router {
 
     /// Starts on the folder's `usher.toml`, and waits until it is ready.
     pub fn start(folder: Folder) -> Self {
-        let mut router = Self::start_unready(folder);
-        wait_until("/readyz", || {
-            assert!(router.process.is_running(), "the router ended before it was ready");
-            router.get("/readyz").status == 200
-        });
-        router
+        Self::start_unready(folder).ready()
     }
 
     /// Waits only until it listens.
     pub fn start_unready(folder: Folder) -> Self {
-        let mut process = Process::start(usher().args(["serve", "-c"]).arg(folder.path().join("usher.toml")));
+        let config = folder.path().join("usher.toml");
+        Self::start_with(folder, &["serve", "-c", config.to_str().unwrap()])
+    }
+
+    /// Runs a command that serves, in the folder, and waits only until it listens.
+    pub fn start_with(folder: Folder, arguments: &[&str]) -> Self {
+        let mut process = Process::start(usher().args(arguments).current_dir(folder.path()));
         let dns = first_address(&process.wait_for_log_within(START_LIMIT, "listening for DNS address="));
         let http = first_address(&process.wait_for_log_within(START_LIMIT, "listening for HTTP address="));
         Self { dns, http, process, folder }
+    }
+
+    pub fn ready(mut self) -> Self {
+        wait_until("/readyz", || {
+            assert!(self.process.is_running(), "the router ended before it was ready");
+            self.get("/readyz").status == 200
+        });
+        self
     }
 
     /// Every DNS listener.

@@ -1,0 +1,65 @@
+//! What usher serves from a zone file is what BIND reads from it.
+//!
+//! `dig` and `named-compilezone` print records alike, so neither side passes through code of ours.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+
+use crate::support::{Finished, Folder, Router, tool};
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/zones");
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Record {
+    owner: String,
+    kind: String,
+    ttl: u32,
+    data: String,
+}
+
+#[test]
+fn fixture_zones_are_served_as_bind_reads_them() {
+    let files = fs::read_dir(FIXTURES).unwrap().map(|entry| entry.unwrap().path());
+    let zones: Vec<_> = files.filter(|path| path.extension().is_some_and(|ending| ending == "zone")).collect();
+    assert!(!zones.is_empty());
+    let mut differences = String::new();
+    for zone in zones {
+        let expected = read_by_bind(&zone);
+        assert!(expected.iter().any(|record| record.kind == "SOA"), "{zone:?}");
+        let served = served_by_usher(&zone, &expected);
+        differences.extend(expected.difference(&served).map(|record| format!("{zone:?}: only BIND has {record:?}\n")));
+        differences.extend(served.difference(&expected).map(|record| format!("{zone:?}: only usher has {record:?}\n")));
+    }
+    assert!(differences.is_empty(), "{differences}");
+}
+
+fn read_by_bind(zone: &Path) -> BTreeSet<Record> {
+    let mut compile = tool("named-compilezone");
+    compile.args(["-q", "-i", "none", "-k", "warn", "-n", "warn", "-s", "full", "-o", "-", "example."]);
+    records(&Finished::run(compile.arg(zone).current_dir(FIXTURES)).success())
+}
+
+/// Every record in the replies to a query for each owner and type. Delegations and glue come outside the answer.
+fn served_by_usher(zone: &Path, wanted: &BTreeSet<Record>) -> BTreeSet<Record> {
+    let router = Router::start(Folder::with_config(&format!("[[zone]]\nname = 'example'\nfile = {zone:?}")));
+    let questions: BTreeSet<_> = wanted.iter().map(|record| (&record.owner, &record.kind)).collect();
+    let mut dig = tool("dig");
+    dig.args(["-r", "@127.0.0.1", "-p", &router.dns.port().to_string(), "+tcp", "+keepopen", "+timeout=20"]);
+    dig.args(["+noall", "+answer", "+authority", "+additional"]);
+    for (owner, kind) in questions {
+        dig.args(["-q", owner, "-t", kind]);
+    }
+    records(&Finished::run(&mut dig).success())
+}
+
+fn records(text: &str) -> BTreeSet<Record> {
+    let lines = text.lines().filter(|line| !line.is_empty() && !line.starts_with(';'));
+    let record = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [owner, ttl, "IN", kind, ref data @ ..] => {
+            Record { owner: owner.to_lowercase(), kind: kind.into(), ttl: ttl.parse().unwrap(), data: data.join(" ") }
+        }
+        _ => panic!("not a record: {line}"),
+    };
+    lines.map(record).collect()
+}

@@ -1,0 +1,69 @@
+//! Load reports move traffic, and bad ones change nothing.
+
+use serde_json::Value;
+
+use crate::sites::{self, BOSTON, MAINZ, NAME, cluster_of};
+use crate::support::{Router, request, wait_for, wait_until};
+
+const REPORTS: &str = "/api/v1/reports";
+
+#[test]
+fn reported_overload_moves_traffic_until_it_is_over() {
+    let router = sites::roomy();
+    let ask = || cluster_of(&router.resolve(NAME, MAINZ));
+    assert!((0..50).all(|_| ask() == "fra"));
+
+    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 1.5e6}"#).status, 204);
+    wait_until("a spill to Amsterdam", || ask() == "ams");
+    assert_eq!(cluster_of(&router.resolve(NAME, BOSTON)), "nyc");
+
+    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 1e5}"#).status, 204);
+    wait_until("the return to Frankfurt", || (0..50).all(|_| ask() == "fra"));
+}
+
+#[test]
+fn reports_of_servers_add_up() {
+    let router = sites::roomy();
+    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "server": "fra-1", "load": 30}"#).status, 204);
+    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "server": "fra-2", "load": 12}"#).status, 204);
+    wait_until("their sum", || loads(&router) == [None, Some(42.0), None]);
+}
+
+#[test]
+fn bad_reports_are_refused_and_change_nothing() {
+    let router = sites::roomy();
+    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 7}"#).status, 204);
+
+    let oversized = format!(r#"{{"cluster": "fra", "load": 9e6{}}}"#, " ".repeat(70_000));
+    for (body, status) in [
+        (r#"{"cluster": "fra", "load": -1}"#, 422),
+        (r#"{"cluster": "fra", "load": 1e300}"#, 422),
+        (r#"{"cluster": "fra", "load": 1e999}"#, 400),
+        (r#"{"cluster": "fra", "load": NaN}"#, 400),
+        (r#"{"cluster": "fra", "load": "Infinity"}"#, 400),
+        (r#"{"cluster": "fra", "load": null}"#, 400),
+        (r#"{"cluster": "fra", "load": 9e6"#, 400),
+        (r#"{"cluster": "frq", "load": 9e6}"#, 422),
+        (r#"{"cluster": "fra", "server": "ams-1", "load": 9e6}"#, 422),
+        (&oversized, 413),
+    ] {
+        let response = router.post(REPORTS, body);
+        assert_eq!(response.status, status, "{body:.60}: {response:?}");
+        assert!(response.json()["error"].is_string());
+    }
+    for headers in [&[][..], &[("Authorization", "Bearer wrong")]] {
+        assert_eq!(request(router.http, "POST", REPORTS, headers, br#"{"cluster": "fra", "load": 9e6}"#).status, 401);
+    }
+
+    // Once a later report shows, so would any of those.
+    assert_eq!(router.post(REPORTS, r#"{"cluster": "nyc", "load": 1}"#).status, 204);
+    let loads = wait_for("the last report", || Some(loads(&router)).filter(|loads| loads[2].is_some()));
+    assert_eq!(loads, [None, Some(7.0), Some(1.0)]);
+    assert_eq!(cluster_of(&router.resolve(NAME, MAINZ)), "fra");
+}
+
+/// Of Amsterdam, Frankfurt and New York.
+fn loads(router: &Router) -> Vec<Option<f64>> {
+    let status = router.get("/api/v1/status").json();
+    status["clusters"].as_array().unwrap().iter().map(|cluster| &cluster["load"]).map(Value::as_f64).collect()
+}

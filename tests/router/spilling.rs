@@ -1,0 +1,33 @@
+//! Demand beyond a cluster's capacity goes to the next nearest.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crate::sites::{self, BOSTON, MAINZ, NAME, cluster_of};
+use crate::support::Router;
+
+const CAPACITY: u32 = 200;
+const RATE: u32 = 2 * CAPACITY;
+
+#[test]
+fn one_resolver_at_twice_the_capacity_ends_up_split_evenly() {
+    let router = Router::start(sites::folder(CAPACITY.into()));
+    let start = Instant::now();
+    let mut percentages = Vec::new();
+    // Twelve windows of two seconds. Each query has its own time, so a pause of the machine does not lower the rate.
+    for window in 0..12 {
+        let mut nearest = 0;
+        for query in window * 2 * RATE..(window + 1) * 2 * RATE {
+            thread::sleep((Duration::from_secs(1) * query / RATE).saturating_sub(start.elapsed()));
+            let cluster = cluster_of(&router.resolve(NAME, MAINZ));
+            assert_ne!(cluster, "nyc", "Amsterdam has room");
+            nearest += u32::from(cluster == "fra");
+        }
+        percentages.push(f64::from(nearest) * 100.0 / f64::from(2 * RATE));
+        if percentages.last_chunk::<2>().is_some_and(|last| last.iter().all(|share| (45.0..=55.0).contains(share))) {
+            assert_eq!(cluster_of(&router.resolve(NAME, BOSTON)), "nyc", "others stay where they were");
+            return;
+        }
+    }
+    panic!("Frankfurt's percentage of the answers did not settle at 50: {percentages:?}");
+}
