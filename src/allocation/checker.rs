@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::problem::Share;
 use super::*;
 use crate::config::{ClassId, ClusterId};
 

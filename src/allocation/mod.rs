@@ -15,5 +15,5 @@ mod tests;
 mod waitlist;
 
 pub use amounts::{CapacityTree, Demand};
-pub use problem::{Lists, Offer, Problem, Rank, Reach, Share, Unit};
+pub use problem::{Lists, Offer, Problem, Rank, Reach, Unit};
 pub use resorts::{Allocation, allocate};

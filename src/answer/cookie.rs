@@ -49,6 +49,7 @@ impl<'a> Cookie<'a> {
 }
 
 impl CookieSecrets {
+    #[cfg(test)]
     pub fn new(secret: [u8; 16]) -> Self {
         Self { signing: secret, others: Vec::new() }
     }

@@ -2,16 +2,13 @@
 
 use super::round::Round;
 use crate::answer::Ask;
-use crate::config::{ClassId, ClusterId, ServerId};
+use crate::config::{ClusterId, ServerId};
 use crate::hashing::Content;
-use crate::map::{Choice, NetworkId};
+use crate::map::Choice;
 use crate::steering::{Hosting, MapUnit};
 
 #[derive(Debug)]
 pub struct Trace {
-    pub network: NetworkId,
-    pub scope: u8,
-    pub class: ClassId,
     pub demand: f64,
     /// No cluster of the unit is healthy, so the service's `when_down` decides. The standings are as if all were.
     pub is_down: bool,
@@ -77,7 +74,7 @@ impl Round {
         });
         let demand = self.demands.binary_search_by_key(&unit, |demand| demand.0).map_or(0.0, |at| self.demands[at].1);
         let candidates = candidates.collect();
-        Some(Trace { network: located.network, scope: located.scope, class, demand, is_down, candidates })
+        Some(Trace { demand, is_down, candidates })
     }
 
     fn roles(&self, ask: &Ask, cluster: ClusterId, k: u8, is_down: bool) -> Vec<(ServerId, Role)> {

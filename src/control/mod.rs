@@ -15,7 +15,7 @@ mod supply;
 #[cfg(test)]
 mod tests;
 
-pub use explain::{Candidate, Role, Standing, Trace};
+pub use explain::{Candidate, Role, Standing};
 pub use reports::Report;
 pub use round::{ClusterState, Round};
 pub use step::Control;

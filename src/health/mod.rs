@@ -17,4 +17,3 @@ pub use icmp::IcmpError;
 pub use monitor::Health;
 pub use plan::Probes;
 pub use target::{OnChange, ProbeCounts};
-pub use verdict::HealthState;

@@ -6,4 +6,4 @@ mod text;
 
 pub use diagnostic::{Diagnostic, Diagnostics, Source, Span};
 pub use table::{Cell, Column, MAX_TABLE_BYTES, read_table};
-pub use text::{ReadError, decode, read_bytes, read_source};
+pub use text::{ReadError, read_bytes, read_source};

@@ -19,7 +19,7 @@ pub enum ReadError {
 
 /// Reads a text file of at most `limit` bytes.
 pub fn read_source(path: &Path, limit: u64) -> Result<Arc<Source>, ReadError> {
-    let (text, has_guessed_characters) = decode_or_guess(read_bytes(path, limit)?);
+    let (text, has_guessed_characters) = decode(read_bytes(path, limit)?);
     Ok(Arc::new(Source { path: path.to_owned(), text, has_guessed_characters }))
 }
 
@@ -40,12 +40,8 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, ReadError> {
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and takes anything else as Windows-1252.
 /// Every line of the result ends in a plain `\n`.
-pub fn decode(bytes: Vec<u8>) -> String {
-    decode_or_guess(bytes).0
-}
-
 /// Also says whether the bytes were taken as Windows-1252.
-fn decode_or_guess(bytes: Vec<u8>) -> (String, bool) {
+fn decode(bytes: Vec<u8>) -> (String, bool) {
     let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
     let (text, is_guess) = match (marked.unwrap_or_else(|| guess(&bytes)), marked) {
         (encoding, None) if encoding == UTF_8 => match String::from_utf8(bytes) {
@@ -86,7 +82,7 @@ mod tests {
             "# Zürich\rkey\r".into(),
         ];
         for bytes in saved {
-            assert_eq!(decode(bytes), clean);
+            assert_eq!(decode(bytes).0, clean);
         }
     }
 

@@ -8,7 +8,7 @@ mod tallies;
 mod units;
 
 pub use pools::Pools;
-pub use seats::{Seat, Seats};
+pub use seats::Seats;
 pub use steerer::{Spreads, Steering};
-pub use tallies::{Counted, Hosting, Tallies};
+pub use tallies::{Hosting, Tallies};
 pub use units::{MapUnit, UnitId, Units};

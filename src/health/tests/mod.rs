@@ -8,7 +8,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use self::edge::Edge;
-use super::{Health, HealthState, Probes};
+use super::verdict::HealthState;
+use super::{Health, Probes};
 use crate::config::{Config, Family, ServerId};
 use crate::input::Diagnostics;
 
