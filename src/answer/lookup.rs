@@ -4,8 +4,10 @@ use std::net::IpAddr;
 
 use arrayvec::ArrayVec;
 
+use super::facts::Facts;
 use super::outcome::Rcode;
 use super::steer::{Ask, Steer, Steered};
+use super::subnet::Subnet;
 use super::verdict::{Reason, Verdict};
 use super::writer::{Full, Owner, Section, Writer};
 use crate::config::{Family, Serial, ServiceId};
@@ -21,7 +23,7 @@ pub(super) struct Lookup<'a> {
     pub name: &'a WireName,
     pub record_type: RecordType,
     pub resolver: IpAddr,
-    pub subnet: Option<IpAddr>,
+    pub subnet: Option<Subnet<'a>>,
 }
 
 impl Lookup<'_> {
@@ -146,6 +148,8 @@ impl<'a, S: Steer> Search<'a, '_, S> {
             self.add_hosts(name, rrset);
         } else if let Some(steering) = node.steering {
             self.steer(steering, owner)?;
+        } else if matches!(asked, RecordType::TXT | RecordType::ANY) && self.lookup.catalog.is_whoami(name) {
+            self.whoami(owner)?;
         } else {
             // These two stand beside a CNAME, so they are never looked for behind it.
             let follows = !matches!(asked, RecordType::RRSIG | RecordType::NSEC);
@@ -160,6 +164,7 @@ impl<'a, S: Steer> Search<'a, '_, S> {
     #[inline]
     fn steer(&mut self, (service, serial): (ServiceId, Option<Serial>), owner: Owner) -> Result<(), Full> {
         let Lookup { record_type, resolver, subnet, .. } = *self.lookup;
+        let subnet = subnet.and_then(Subnet::client);
         let families: &[Family] = match record_type {
             RecordType::A => &[Family::V4],
             RecordType::AAAA => &[Family::V6],
@@ -183,6 +188,26 @@ impl<'a, S: Steer> Search<'a, '_, S> {
             }
         }
         self.deny()
+    }
+
+    /// Never inlined, to keep its buffer off the stack of other queries.
+    #[inline(never)]
+    fn whoami(&mut self, owner: Owner) -> Result<(), Full> {
+        let Lookup { resolver, subnet, .. } = *self.lookup;
+        let (client, length) = (subnet.and_then(Subnet::client), subnet.map_or(0, Subnet::client_length));
+        let mut facts = Facts::default();
+        facts.add(format_args!("resolver={resolver}"));
+        match client {
+            Some(client) => facts.add(format_args!("subnet={client}/{length}")),
+            None => facts.add(format_args!("subnet=none")),
+        }
+        let Some(scope) = self.steer.describe(resolver, client, &mut facts) else {
+            self.verdict = Verdict { scope: Some(length), ..Verdict::new(Rcode::ServFail) };
+            return Ok(());
+        };
+        // The text repeats the subnet, so it holds for no wider block even where the network does.
+        self.verdict.scope = Some(scope.max(length));
+        self.writer.rrset(Section::Answer, owner, RecordType::TXT, facts.records().map(|data| (0, data)))
     }
 
     /// Adds the SOA that lets a resolver cache a negative reply (RFC 2308 §3).

@@ -2,10 +2,12 @@
 //! allocation.
 
 mod cookie;
+mod facts;
 mod lookup;
 mod opt;
 mod outcome;
 mod query;
+mod rate_limit;
 mod steer;
 mod subnet;
 #[cfg(test)]
@@ -18,13 +20,16 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 pub use cookie::CookieSecrets;
+use cookie::ServerCookie;
+pub use facts::Facts;
 use lookup::Lookup;
 pub use opt::MAX_UDP_PAYLOAD;
 use opt::Opt;
 pub use outcome::{CookieState, DropReason, Outcome, Rcode, Replied};
 use query::{Query, Question};
+use rate_limit::Allowance;
+pub use rate_limit::RateLimiter;
 pub use steer::{Ask, Steer, Steered};
-use subnet::Subnet;
 use verdict::{Reason, Verdict};
 use wire::{HEADER_LENGTH, class, flag};
 use writer::Writer;
@@ -43,6 +48,8 @@ pub struct Authority {
     pub cookie_secrets: CookieSecrets,
     /// Whether a CNAME to a steered name in the same zone is followed, or sent alone.
     pub follow_steered_cname: bool,
+    /// Shared by all workers; `None` is no limit.
+    pub rate_limiter: Option<Arc<RateLimiter>>,
 }
 
 /// One packet as it arrived.
@@ -63,9 +70,33 @@ pub enum Transport {
 
 /// Writes the reply to `request` at the start of `buffer`, without TCP's length prefix.
 pub fn answer(authority: &Authority, steer: &mut impl Steer, request: Request, buffer: &mut [u8]) -> Outcome {
-    let replied = Query::parse(request.bytes)
-        .and_then(|query| reply(authority, steer, &request, &query, buffer).ok_or(DropReason::NoRoom));
+    let replied = Query::parse(request.bytes).and_then(|query| {
+        let resolver = request.peer.to_canonical();
+        let cookie = query.edns.as_ref().and_then(|edns| edns.cookie);
+        let (cookie, server_cookie) =
+            cookie.map(|it| authority.cookie_secrets.exchange(it, resolver, request.now)).unzip();
+        let cookie = cookie.unwrap_or(CookieState::Absent);
+        // A handshake or a valid cookie proves the source address.
+        let may_be_forged = request.transport == Transport::Udp && cookie != CookieState::Valid;
+        let limiter = authority.rate_limiter.as_ref().filter(|_| may_be_forged);
+        let slipped = match limiter.map_or(Allowance::Answer, |limiter| limiter.charge(resolver, request.now)) {
+            Allowance::Answer => false,
+            Allowance::Slip => true,
+            Allowance::Nothing => return Err(DropReason::RateLimit),
+        };
+        let sender = Sender { resolver, cookie, server_cookie, slipped };
+        reply(authority, steer, &request, sender, &query, buffer).ok_or(DropReason::NoRoom)
+    });
     replied.map_or_else(Outcome::Dropped, Outcome::Replied)
+}
+
+/// What is settled about the source of a query before its question is looked at.
+struct Sender {
+    resolver: IpAddr,
+    cookie: CookieState,
+    server_cookie: Option<ServerCookie>,
+    /// Whether it is past the rate limit, and gets only a truncated reply.
+    slipped: bool,
 }
 
 /// `None` if the buffer is too small.
@@ -74,6 +105,7 @@ fn reply(
     authority: &Authority,
     steer: &mut impl Steer,
     request: &Request,
+    Sender { resolver, cookie, server_cookie, slipped }: Sender,
     query: &Query,
     buffer: &mut [u8],
 ) -> Option<Replied> {
@@ -83,15 +115,12 @@ fn reply(
     let mut length = HEADER_LENGTH + echoed.len();
     buffer.get_mut(HEADER_LENGTH..length)?.copy_from_slice(echoed);
 
-    let resolver = request.peer.to_canonical();
-    let cookie = query.edns.as_ref().and_then(|edns| edns.cookie);
-    let (cookie, server_cookie) = cookie.map(|it| authority.cookie_secrets.exchange(it, resolver, request.now)).unzip();
-    let cookie = cookie.unwrap_or(CookieState::Absent);
-    let nsid = authority.nsid.as_deref().map(str::as_bytes);
+    let nsid = authority.nsid.as_deref().filter(|_| !slipped).map(str::as_bytes);
     let opt = query.edns.as_ref().map(|edns| Opt::new(edns, server_cookie, nsid, limit - length));
 
     let (verdict, mut counts) = match screen(query, request.transport, cookie) {
-        Err(verdict) => (verdict, [0; 3]),
+        Err(verdict) => (Verdict { truncated: slipped, ..verdict }, [0; 3]),
+        Ok(_) if slipped => (Verdict { truncated: true, ..Verdict::new(Rcode::NoError) }, [0; 3]),
         Ok(question) => {
             let lookup = Lookup {
                 catalog: &authority.catalog,
@@ -99,7 +128,7 @@ fn reply(
                 name: &WireName::new(question.name)?,
                 record_type: question.record_type,
                 resolver,
-                subnet: query.subnet().and_then(Subnet::client),
+                subnet: query.subnet(),
             };
             let room = buffer.get_mut(..limit - opt.as_ref().map_or(0, Opt::length))?;
             let mut writer = Writer::new(room, length, question.name);
@@ -119,6 +148,7 @@ fn reply(
         query_type: query.question.map(|question| question.record_type),
         steered: verdict.steered,
         truncated: verdict.truncated,
+        slipped,
         had_subnet: query.subnet().is_some(),
         cookie,
     })

@@ -18,6 +18,8 @@ pub enum DropReason {
     Response,
     /// The caller's buffer cannot hold even a reply of 512 bytes.
     NoRoom,
+    /// Its source is past the rate limit.
+    RateLimit,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,6 +32,8 @@ pub struct Replied {
     /// Whether [`Steer`](super::Steer) was asked.
     pub steered: bool,
     pub truncated: bool,
+    /// Whether the rate limit is what truncated it.
+    pub slipped: bool,
     pub had_subnet: bool,
     pub cookie: CookieState,
 }

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use arrayvec::ArrayVec;
 
+use super::facts::Facts;
 use crate::config::{Family, MAX_ANSWERS, Serial, ServiceId};
 
 /// Picks the addresses of steered names.
@@ -11,6 +12,12 @@ pub trait Steer {
     /// Fills `addresses`, which come empty, with some of the asked family. It counts demand, so one query calls it
     /// again only after [`Steered::NoSuchFamily`].
     fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered;
+
+    /// Adds the client's network and clusters to a whoami reply, and returns their scope. It counts no demand.
+    /// `None`, from one that has no map, is SERVFAIL.
+    fn describe(&mut self, _resolver: IpAddr, _subnet: Option<IpAddr>, _facts: &mut Facts) -> Option<u8> {
+        None
+    }
 }
 
 /// Who wants what. No address in it is of the form `::ffff:a.b.c.d`.

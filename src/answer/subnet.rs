@@ -40,8 +40,13 @@ impl<'a> Subnet<'a> {
     /// The address to steer by; `None` if the resolver withholds it.
     #[inline]
     pub fn client(self) -> Option<IpAddr> {
-        let withheld = if self.is_mapped() { MAPPED_LENGTH } else { 0 };
-        (self.source_length > withheld).then(|| self.address.to_canonical())
+        (self.client_length() > 0).then(|| self.address.to_canonical())
+    }
+
+    /// The bits of [`client`](Self::client) that the resolver gave.
+    #[inline]
+    pub fn client_length(self) -> u8 {
+        self.source_length.saturating_sub(if self.is_mapped() { MAPPED_LENGTH } else { 0 })
     }
 
     /// Turns a scope in the family of [`client`](Self::client) into one in the family of the option.

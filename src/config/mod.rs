@@ -18,4 +18,5 @@ pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
 pub use load::find;
 pub use model::*;
 pub use prefix::{Family, Prefix};
+pub use sections::DEFAULT_CLASS;
 pub use suggest::nearest;

@@ -40,11 +40,24 @@ pub struct NamedFile {
     pub span: Span,
 }
 
+/// What one /24 or /56 may have over UDP without a valid cookie.
+#[derive(Debug, Clone)]
+pub struct RateLimit {
+    pub replies_per_second: u32,
+    /// One in this many queries past the limit gets a truncated reply; with 0, none does.
+    pub slip: u32,
+    pub exempt: Vec<Prefix>,
+}
+
 #[derive(Debug, Clone)]
 pub struct Dns {
     pub listen: Vec<SocketAddr>,
     /// UDP workers; `None` is one a core.
     pub threads: Option<usize>,
+    /// `None` is off.
+    pub rate_limit: Option<RateLimit>,
+    /// The TXT name that tells the asker how it is seen, and the place that names it.
+    pub whoami: Option<(Name, Span)>,
     /// What NSID (RFC 5001) answers; `None` leaves the option unanswered.
     pub nsid: Option<String>,
     /// Cookie secrets that nodes share; `None` is one generated in the state folder.

@@ -53,7 +53,6 @@ impl Prefix {
         self.0.prefix()
     }
 
-    #[cfg(test)]
     pub fn contains(self, address: IpAddr) -> bool {
         self.0.contains(address.to_canonical())
     }

@@ -49,6 +49,7 @@ impl Scrape {
         self.counters("dns_dropped_total", "Packets that got no reply.", ["reason"], dropped)?;
         self.counter("dns_steered_total", "Queries for steered addresses.", counters.total(|it| &it.steered))?;
         self.counter("dns_truncated_total", "Replies with the TC flag.", counters.total(|it| &it.truncated))?;
+        self.counter("dns_slipped_total", "Replies that the rate limit truncated.", counters.total(|it| &it.slipped))?;
         self.counter("dns_client_subnet_total", "Queries with a client subnet.", counters.total(|it| &it.with_subnet))
     }
 

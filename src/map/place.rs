@@ -23,17 +23,20 @@ pub struct Region {
     pub(super) centre: Option<Location>,
 }
 
-/// As in `California, US, NA (37.42, -122.08)`.
+/// As in `California, US, NA (37.42, -122.08)`. It allocates nothing, as whoami replies use it.
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let region = self.region.iter().map(|region| region.name.clone());
-        let codes = self.country.iter().chain(&self.continent).map(|code| code.escape_ascii().to_string());
-        let names = region.chain(codes).collect::<Vec<_>>().join(", ");
-        match (self.location, names.is_empty()) {
-            (None, true) => f.write_str("no known place"),
-            (None, false) => f.write_str(&names),
-            (Some(at), true) => write!(f, "({:.2}, {:.2})", at.latitude, at.longitude),
-            (Some(at), false) => write!(f, "{names} ({:.2}, {:.2})", at.latitude, at.longitude),
+        let region = self.region.iter().map(|region| region.name.as_str());
+        let codes = self.country.iter().chain(&self.continent).filter_map(|code| str::from_utf8(code).ok());
+        let mut has_name = false;
+        for name in region.chain(codes) {
+            write!(f, "{}{name}", if has_name { ", " } else { "" })?;
+            has_name = true;
+        }
+        match self.location {
+            Some(at) => write!(f, "{}({:.2}, {:.2})", if has_name { " " } else { "" }, at.latitude, at.longitude),
+            None if has_name => Ok(()),
+            None => f.write_str("no known place"),
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::zone::RecordType;
 
 /// The names of the positions in the arrays of [`WorkerCounters`].
 pub const TRANSPORTS: [&str; 2] = ["udp", "tcp"];
-pub const DROP_REASONS: [&str; 3] = ["too_short", "response", "no_room"];
+pub const DROP_REASONS: [&str; 4] = ["too_short", "response", "no_room", "rate_limit"];
 pub const COOKIE_STATES: [&str; 4] = ["absent", "client_only", "invalid", "valid"];
 /// Clients choose the type, so all but the common ones share a count.
 pub const QUERY_TYPES: [&str; 10] = ["A", "AAAA", "HTTPS", "CNAME", "NS", "SOA", "MX", "TXT", "ANY", "other"];
@@ -28,6 +28,7 @@ pub struct WorkerCounters {
     pub dropped: [Count; DROP_REASONS.len()],
     pub steered: Count,
     pub truncated: Count,
+    pub slipped: Count,
     pub with_subnet: Count,
     pub panics: Count,
 }
@@ -67,6 +68,7 @@ impl WorkerCounters {
         self.cookies[cookie_position(replied.cookie)].add(true);
         self.steered.add(replied.steered);
         self.truncated.add(replied.truncated);
+        self.slipped.add(replied.slipped);
         self.with_subnet.add(replied.had_subnet);
     }
 }
@@ -90,6 +92,7 @@ fn drop_position(reason: DropReason) -> usize {
         DropReason::TooShort => 0,
         DropReason::Response => 1,
         DropReason::NoRoom => 2,
+        DropReason::RateLimit => 3,
     }
 }
 

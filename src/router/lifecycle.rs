@@ -17,7 +17,7 @@ use super::inbox::Inbox;
 use super::responder::Responder;
 use super::setup::{Setup, Tables};
 use super::snapshot::Generation;
-use crate::answer::{Authority, CookieSecrets};
+use crate::answer::{Authority, CookieSecrets, RateLimiter};
 use crate::config::Dns;
 use crate::health::{IcmpError, Probes};
 use crate::state::{SecretError, Secrets, StateDir};
@@ -93,6 +93,7 @@ impl Router {
             nsid: dns.nsid.clone(),
             cookie_secrets: cookies,
             follow_steered_cname: dns.follow_steered_cname,
+            rate_limiter: dns.rate_limit.as_ref().map(RateLimiter::new).map(Arc::new),
         };
         let generation = Arc::new(Generation { tables, authority, health, inbox: Inbox::default() });
         let control = tokio::task::spawn_blocking(move || ControlLoop::start(generation, lanes, bell)).await;

@@ -7,6 +7,7 @@ pub mod explanation;
 mod handle;
 mod inbox;
 mod lifecycle;
+mod panics;
 mod question;
 mod responder;
 mod setup;

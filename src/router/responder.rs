@@ -1,7 +1,6 @@
 //! Answers batches of queries from the current snapshot, with no lock or allocation.
 
 use std::net::{IpAddr, Ipv6Addr};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use arc_swap::ArcSwap;
@@ -9,6 +8,7 @@ use arrayvec::ArrayVec;
 use fastrand::Rng;
 
 use super::counters::WorkerCounters;
+use super::panics::contain;
 use super::snapshot::Snapshot;
 use crate::answer::{
     Ask, Authority, CookieState, DropReason, Outcome, Rcode, Replied, Request, Steer, Steered, Transport, answer,
@@ -43,8 +43,8 @@ pub(super) fn answer_batch(
     let now = system::unix_seconds();
     for exchange in exchanges {
         let request = Request { bytes: exchange.query, peer: exchange.peer, transport, now };
-        let outcome = catch_unwind(AssertUnwindSafe(|| answer(authority, steer, request, exchange.reply)));
-        let outcome = outcome.unwrap_or_else(|_| {
+        let outcome = contain(|| answer(authority, steer, request, exchange.reply));
+        let outcome = outcome.unwrap_or_else(|| {
             counters.panics.add(true);
             fail(authority, request, exchange.reply)
         });
@@ -60,8 +60,7 @@ pub(super) fn answer_batch(
 /// ignore a reply without the question, so a bare header is the last resort.
 #[cold]
 fn fail(authority: &Authority, request: Request, reply: &mut [u8]) -> Outcome {
-    catch_unwind(AssertUnwindSafe(|| answer(authority, &mut Failing, request, reply)))
-        .unwrap_or_else(|_| bare_failure(request.bytes, reply))
+    contain(|| answer(authority, &mut Failing, request, reply)).unwrap_or_else(|| bare_failure(request.bytes, reply))
 }
 
 pub(super) fn bare_failure(query: &[u8], reply: &mut [u8]) -> Outcome {
@@ -85,6 +84,7 @@ pub(super) fn bare_failure(query: &[u8], reply: &mut [u8]) -> Outcome {
         query_type: None,
         steered: false,
         truncated: false,
+        slipped: false,
         had_subnet: false,
         cookie: CookieState::Absent,
     })

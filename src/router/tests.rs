@@ -71,7 +71,7 @@ fn panic_costs_one_servfail_and_spares_the_rest_of_the_batch() {
         }
     }
     let (catalog, cookie_secrets) = (Arc::clone(&tables().catalog), CookieSecrets::new([0; 16]));
-    let authority = Authority { catalog, nsid: None, cookie_secrets, follow_steered_cname: true };
+    let authority = Authority { catalog, nsid: None, cookie_secrets, follow_steered_cname: true, rate_limiter: None };
     let (queries, mut replies) = (['1', '2', '3'].map(query), [[0; 512]; 3]);
     let pairs = queries.iter().zip(&mut replies);
     let mut batch: Vec<_> =

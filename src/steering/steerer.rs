@@ -11,8 +11,8 @@ use super::pools::Pools;
 use super::seats::{Seat, Seats};
 use super::tallies::{Hosting, Lane, Tallies};
 use super::units::{MapUnit, Units};
-use crate::answer::{Ask, Steer, Steered};
-use crate::config::{Config, Family, MAX_ANSWERS, WhenDown};
+use crate::answer::{Ask, Facts, Steer, Steered};
+use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, WhenDown};
 use crate::hashing::Content;
 use crate::map::Map;
 
@@ -94,5 +94,26 @@ impl Steer for Steerer<'_> {
         }
         self.random.shuffle(addresses);
         Steered::Addresses { ttl: service.ttl, scope: located.scope }
+    }
+
+    fn describe(&mut self, resolver: IpAddr, subnet: Option<IpAddr>, facts: &mut Facts) -> Option<u8> {
+        let Steering { config, map, units, seats, configured, .. } = self.steering;
+        let located = map.locate_client(resolver, subnet);
+        let network = map.network(located.network);
+        // Not the network's own `Display`, which names the operator's files.
+        facts.add(format_args!("network={}, such as {}", network.place, network.example));
+        for (index, Class { name, .. }) in config.classes.iter().enumerate() {
+            let class = ClassId::from_index(index);
+            let family = Family::BOTH.into_iter().find(|&family| configured.has_family(class, family));
+            let unit = family.map(|family| units.id(MapUnit { network: located.network, class, family }));
+            let seat = unit.and_then(|unit| seats.draw(unit, self.random));
+            let cluster = seat.map_or("none", |seat| &config.clusters[seat.cluster.index()].name);
+            let state = if seat.is_some_and(|seat| seat.is_down) { " (down)" } else { "" };
+            match name.as_str() {
+                DEFAULT_CLASS => facts.add(format_args!("cluster={cluster}{state}")),
+                _ => facts.add(format_args!("cluster.{name}={cluster}{state}")),
+            }
+        }
+        Some(located.scope)
     }
 }

@@ -9,7 +9,7 @@ use super::name::{self, MAX_NAME_LENGTH, WireName, show};
 use super::record::{Record, RecordType};
 use super::steered::{self, Claim};
 use super::tree::{Found, Zone};
-use super::{check, file};
+use super::{check, file, whoami};
 use crate::config::{self, Config, Serial, Service, ServiceId};
 use crate::input::{Diagnostic, Diagnostics};
 
@@ -20,13 +20,14 @@ pub struct Catalog {
     zones: Vec<Zone>,
     origins: Origins,
     record_count: usize,
+    whoami: Option<WireName>,
 }
 
 impl Catalog {
     /// Reads every zone. The result is fit to serve only if no error was added to `diagnostics`.
     pub fn load(config: &Config, diagnostics: &mut Diagnostics) -> Self {
         let read = |zone: &config::Zone, diagnostics: &mut _| file::read_file(&zone.file, &zone.name, diagnostics);
-        Self::build(&config.zones, &config.services, read, diagnostics)
+        Self::build(&config.zones, &config.services, read, diagnostics).with_whoami(&config.dns, diagnostics)
     }
 
     /// As [`load`](Self::load), with each zone's records from `read`.
@@ -39,7 +40,7 @@ impl Catalog {
         let names: Vec<WireName> = zones.iter().map(|zone| (&zone.name).into()).collect();
         let origins = Origins::new(&names);
         let claims = claims_by_zone(services, &origins, zones.len(), diagnostics);
-        let mut catalog = Self { zones: Vec::with_capacity(zones.len()), origins, record_count: 0 };
+        let mut catalog = Self { zones: Vec::with_capacity(zones.len()), origins, record_count: 0, whoami: None };
         for ((configured, origin), claims) in zones.iter().zip(&names).zip(claims) {
             let errors_before = diagnostics.errors();
             let mut records = read(configured, diagnostics);
@@ -61,6 +62,23 @@ impl Catalog {
             catalog.record_count += records.len();
         }
         catalog
+    }
+
+    /// Adds the whoami name, if `dns` has one.
+    pub fn with_whoami(mut self, dns: &config::Dns, diagnostics: &mut Diagnostics) -> Self {
+        let Some((name, span)) = &dns.whoami else { return self };
+        let name = WireName::from(name);
+        let zone = self.origins.around(&name).and_then(|position| self.zones.get_mut(position));
+        match whoami::add(zone, &name, span) {
+            Ok(()) => self.whoami = Some(name),
+            Err(error) => diagnostics.push(error),
+        }
+        self
+    }
+
+    /// `name` is in lower case.
+    pub fn is_whoami(&self, name: &[u8]) -> bool {
+        self.whoami.as_deref() == Some(name)
     }
 
     pub fn zone_count(&self) -> usize {

@@ -11,6 +11,7 @@ mod steered;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod whoami;
 
 pub use catalog::{Catalog, MAX_CHAIN};
 pub use name::{MAX_NAME_LENGTH, WireName};

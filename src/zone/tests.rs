@@ -19,7 +19,8 @@ impl Catalog {
             file::read(&Source::new("test.zone", *text), &zone.name, &mut |_| panic!("no includes"), diagnostics)
         };
         let mut diagnostics = Diagnostics::default();
-        (Self::build(&config.zones, &config.services, read, &mut diagnostics), diagnostics)
+        let catalog = Self::build(&config.zones, &config.services, read, &mut diagnostics);
+        (catalog.with_whoami(&config.dns, &mut diagnostics), diagnostics)
     }
 }
 

@@ -58,6 +58,7 @@ impl Server {
                 nsid: Some("ns1".into()),
                 cookie_secrets: CookieSecrets::new([7; 16]),
                 follow_steered_cname: true,
+                rate_limiter: None,
             },
             steer: FixedSteer { v4: found, v6: found, asks: Vec::new() },
             peer: "203.0.113.53".parse().unwrap(),

@@ -14,7 +14,7 @@ pub fn parse_origin(text: &str) -> Result<Name, String> {
     parse_labels(text, |label| if label == "*" { Ok(()) } else { check_characters(label) })
 }
 
-fn parse_domain(text: &str) -> Result<Name, String> {
+pub fn parse_domain(text: &str) -> Result<Name, String> {
     parse_labels(text, check_characters)
 }
 

@@ -3,6 +3,8 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
+use super::domain::parse_domain;
+use super::rate_limit::rate_limit;
 use super::unique::Seen;
 use crate::config::model::{Dns, Http, Tcp};
 use crate::config::read::{File, Flag, Integer, List, Located, Table, Text, Time};
@@ -26,6 +28,8 @@ pub fn dns(table: &mut Table) -> Option<Dns> {
     Some(Dns {
         listen: listen.unwrap_or_else(|| vec![(Ipv4Addr::LOCALHOST, 5300).into()]),
         threads: table.optional("threads", Integer(1..=MAX_THREADS)),
+        rate_limit: rate_limit(table),
+        whoami: table.optional("whoami", Located(Text(parse_domain))).map(|(name, item)| (name, item.span())),
         nsid: table.optional("nsid", Text(parse_nsid)),
         cookie_secret_file: table.optional("cookie_secret_file", File),
         follow_steered_cname: table.optional("follow_steered_cname", Flag).unwrap_or(true),

@@ -9,8 +9,10 @@ mod cluster;
 mod domain;
 mod listeners;
 mod map;
+mod rate_limit;
 mod service;
 mod top;
 mod unique;
 
+pub use class::DEFAULT_CLASS;
 pub use top::config;

@@ -1,0 +1,21 @@
+//! The keys of `[dns]` that limit replies.
+
+use crate::config::model::RateLimit;
+use crate::config::prefix::Prefix;
+use crate::config::read::{Integer, List, Table, Text};
+
+/// More than several cores can send.
+const MAX_REPLIES_PER_SECOND: u32 = 1_000_000;
+/// A resolver gives up long before it has asked this often.
+const MAX_SLIP: u32 = 100;
+/// Several times the published prefixes of all large public resolvers.
+const MAX_EXEMPT: usize = 100_000;
+
+/// `None` is off.
+pub fn rate_limit(table: &mut Table) -> Option<RateLimit> {
+    let replies_per_second = table.optional("rate_limit", Integer(0..=MAX_REPLIES_PER_SECOND)).unwrap_or(0);
+    let slip = table.optional("rate_limit_slip", Integer(0..=MAX_SLIP)).unwrap_or(2);
+    let prefix = Text(|text| text.parse::<Prefix>().map_err(|error| error.to_string()));
+    let exempt = table.optional("rate_limit_exempt", List(prefix, 0..=MAX_EXEMPT)).unwrap_or_default();
+    (replies_per_second > 0).then_some(RateLimit { replies_per_second, slip, exempt })
+}
