@@ -25,7 +25,10 @@ pub use cli::main;
 /// The inner modules, for benchmarks and fuzz targets. Nothing here is kept between releases.
 #[cfg(feature = "unstable")]
 pub mod unstable {
-    pub use crate::config::{ClassId, Config, Location};
-    pub use crate::input::{Diagnostics, Source};
+    pub use crate::answer::*;
+    pub use crate::config::{ClassId, Config, Family, Location, MAX_ANSWERS};
+    pub use crate::input::{Diagnostics, ReadError, Source, decode_source};
     pub use crate::map::Map;
+    pub use crate::transport::{ProxyHeader, ProxyHeaderError};
+    pub use crate::zone::{Catalog, Limits as ZoneLimits, Record, read_within as read_zone_within};
 }

@@ -19,8 +19,13 @@ pub enum ReadError {
 
 /// Reads a text file of at most `limit` bytes.
 pub fn read_source(path: &Path, limit: u64) -> Result<Arc<Source>, ReadError> {
-    let (text, has_guessed_characters) = decode(read_bytes(path, limit)?);
-    Ok(Arc::new(Source { path: path.to_owned(), text, has_guessed_characters }))
+    Ok(decode_source(path, read_bytes(path, limit)?))
+}
+
+/// The text of the file at `path`, which holds `bytes`.
+pub fn decode_source(path: &Path, bytes: Vec<u8>) -> Arc<Source> {
+    let (text, has_guessed_characters) = decode(bytes);
+    Arc::new(Source { path: path.to_owned(), text, has_guessed_characters })
 }
 
 /// Reads a file of at most `limit` bytes.

@@ -2,6 +2,7 @@
 
 mod bind;
 mod counters;
+mod proxy_header;
 mod respond;
 mod serve;
 mod tcp;
@@ -11,5 +12,7 @@ mod udp;
 
 pub use bind::{BindError, Listeners};
 pub use counters::{Counters, Counts};
+#[cfg(feature = "unstable")]
+pub use proxy_header::{ProxyHeader, ProxyHeaderError};
 pub use respond::{Exchange, Respond};
 pub use serve::Serving;

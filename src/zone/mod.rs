@@ -14,6 +14,8 @@ mod tree;
 mod whoami;
 
 pub use catalog::{Catalog, MAX_CHAIN};
+#[cfg(feature = "unstable")]
+pub use file::{Limits, read_within};
 pub use name::{MAX_NAME_LENGTH, WireName};
 pub use record::{Record, RecordType};
 pub use rrset::{Rrset, host};

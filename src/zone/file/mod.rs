@@ -26,7 +26,8 @@ use hickory_proto::rr::Name;
 use super::Record;
 use crate::config::NamedFile;
 use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
-use reader::{Limits, Reader};
+pub use reader::Limits;
+use reader::Reader;
 
 /// Five times the million records of a very large zone, and little enough that a slip in a `$GENERATE` range cannot
 /// take all of a server's memory.
@@ -55,5 +56,16 @@ pub fn read_file(file: &NamedFile, origin: &Name, diagnostics: &mut Diagnostics)
 /// `include` gets each `$INCLUDE` path joined to the folder of the zone's own file, as if BIND ran there. If no such
 /// file exists, it gets the path joined to the folder of the included file that names it.
 pub fn read(source: &Arc<Source>, origin: &Name, include: &mut Include, diagnostics: &mut Diagnostics) -> Vec<Record> {
-    Reader::new(LIMITS, include, diagnostics).read(source, origin)
+    read_within(LIMITS, source, origin, include, diagnostics)
+}
+
+/// As [`read`], with other limits.
+pub fn read_within(
+    limits: Limits,
+    source: &Arc<Source>,
+    origin: &Name,
+    include: &mut Include,
+    diagnostics: &mut Diagnostics,
+) -> Vec<Record> {
+    Reader::new(limits, include, diagnostics).read(source, origin)
 }
