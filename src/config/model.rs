@@ -64,6 +64,8 @@ pub struct Dns {
     pub cookie_secret_file: Option<NamedFile>,
     /// Whether a CNAME to a steered name in the same zone is followed, or sent alone.
     pub follow_steered_cname: bool,
+    /// Peers that must name their client in a PROXY header.
+    pub proxies: Vec<Prefix>,
     pub tcp: Tcp,
 }
 

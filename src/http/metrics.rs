@@ -60,6 +60,7 @@ impl Scrape {
             (["tcp_accept"], counts.tcp_accept_errors),
         ];
         self.counters("dns_socket_errors_total", "Failed operations on DNS sockets.", ["operation"], errors)?;
+        self.counter("dns_proxy_header_errors_total", "Missing or invalid PROXY headers.", counts.proxy_header_errors)?;
         self.counter("dns_tcp_accepted_total", "TCP connections accepted.", counts.tcp_accepted)?;
         let closed = [(["evicted"], counts.tcp_evicted), (["idle"], counts.tcp_timed_out)];
         self.counters("dns_tcp_closed_total", "TCP connections that the router closed.", ["reason"], closed)?;

@@ -7,6 +7,7 @@ use std::thread;
 
 use socket2::{Domain, Socket, Type};
 
+use super::proxies::Proxies;
 use crate::{config, system};
 
 /// Holds several thousand queries: tens of milliseconds of full load, should a worker lose its core.
@@ -32,6 +33,7 @@ pub struct Listeners {
     pub(super) udp: Vec<UdpSocket>,
     pub(super) tcp: Vec<TcpListener>,
     pub(super) limits: config::Tcp,
+    pub(super) proxies: Proxies,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -46,7 +48,8 @@ impl Listeners {
     pub fn bind(dns: &config::Dns) -> Result<Self, BindError> {
         let limits = fit_limits(dns.tcp, system::raise_descriptor_limit());
         let workers = dns.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get));
-        let mut listeners = Self { addresses: Vec::new(), udp: Vec::new(), tcp: Vec::new(), limits };
+        let proxies = Proxies::new(&dns.proxies);
+        let mut listeners = Self { addresses: Vec::new(), udp: Vec::new(), tcp: Vec::new(), limits, proxies };
         for &(mut address) in &dns.listen {
             address.set_ip(address.ip().to_canonical());
             let mut attempts = if address.port() == 0 { FREE_PORT_ATTEMPTS } else { 1 };

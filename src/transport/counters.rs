@@ -19,6 +19,8 @@ pub struct Counts<T = u64> {
     pub tcp_evicted: T,
     /// Connections closed by the idle timeout.
     pub tcp_timed_out: T,
+    /// Datagrams and connections from a listed proxy that did not start with a valid header.
+    pub proxy_header_errors: T,
     /// Batches that a responder's panic cut short.
     pub panics: T,
 }
@@ -33,6 +35,7 @@ impl Counters {
             tcp_open: self.tcp_open.get(),
             tcp_evicted: self.tcp_evicted.get(),
             tcp_timed_out: self.tcp_timed_out.get(),
+            proxy_header_errors: self.proxy_header_errors.get(),
             panics: self.panics.get(),
         }
     }

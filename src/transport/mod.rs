@@ -2,6 +2,7 @@
 
 mod bind;
 mod counters;
+mod proxies;
 mod proxy_header;
 mod respond;
 mod serve;

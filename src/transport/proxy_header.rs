@@ -67,3 +67,53 @@ impl ProxyHeader {
         Ok(Self { client, length })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const IPV4_ENDS: [u8; 12] = [198, 51, 100, 7, 192, 0, 2, 1, 4, 0, 0, 53];
+
+    fn header(command: u8, protocol: u8, rest: &[u8]) -> Vec<u8> {
+        let signature = [0x0d, 0x0a, 0x0d, 0x0a, 0x00, 0x0d, 0x0a, 0x51, 0x55, 0x49, 0x54, 0x0a];
+        [&signature[..], &[command, protocol], &(rest.len() as u16).to_be_bytes(), rest].concat()
+    }
+
+    fn ipv6_ends(source: &str) -> Vec<u8> {
+        [&source.parse::<Ipv6Addr>().unwrap().octets()[..], &[9; 20]].concat()
+    }
+
+    #[test]
+    fn header_names_its_source_or_nobody() {
+        for (bytes, client) in [
+            (header(0x21, 0x11, &IPV4_ENDS), Some("198.51.100.7")),
+            (header(0x21, 0x12, &[&IPV4_ENDS[..], b"\x01\0\x03dot"].concat()), Some("198.51.100.7")),
+            (header(0x21, 0x22, &ipv6_ends("2001:db8::7")), Some("2001:db8::7")),
+            (header(0x21, 0x21, &ipv6_ends("::ffff:198.51.100.7")), Some("198.51.100.7")),
+            (header(0x21, 0x31, &[1; 216]), None),
+            (header(0x21, 0x00, &[]), None),
+            (header(0x20, 0x11, &IPV4_ENDS), None),
+            (header(0x20, 0xff, &[0; 2032]), None),
+        ] {
+            let expected = ProxyHeader { client: client.map(|text| text.parse().unwrap()), length: bytes.len() };
+            assert_eq!(ProxyHeader::parse(&[&bytes[..], b"query"].concat()), Ok(expected));
+            assert!((0..bytes.len()).all(|end| ProxyHeader::parse(&bytes[..end]) == Err(ProxyHeaderError::Incomplete)));
+        }
+    }
+
+    #[test]
+    fn faulty_header_is_refused_without_waiting_for_its_end() {
+        for bytes in [
+            b"PROXY TCP4 198.51.100.7 192.0.2.1 1024 53\r\n".to_vec(),
+            header(0x11, 0x11, &IPV4_ENDS),
+            header(0x22, 0x11, &IPV4_ENDS),
+            header(0x21, 0x41, &IPV4_ENDS),
+            header(0x21, 0x13, &IPV4_ENDS),
+            header(0x21, 0x11, &IPV4_ENDS[..11]),
+            header(0x21, 0x21, &IPV4_ENDS),
+            header(0x20, 0x00, &[0; 2033]),
+        ] {
+            assert_eq!(ProxyHeader::parse(&bytes[..16]), Err(ProxyHeaderError::Invalid), "{bytes:?}");
+        }
+    }
+}

@@ -26,11 +26,11 @@ impl Listeners {
     pub fn serve<R: Respond>(self, mut responder: impl FnMut() -> R) -> io::Result<Serving> {
         let mut serving = Serving::default();
         for (index, socket) in self.udp.into_iter().enumerate() {
-            let worker = udp::Worker::new(socket, responder(), serving.counters())?;
+            let worker = udp::Worker::new(socket, self.proxies.clone(), responder(), serving.counters())?;
             let stop = Arc::clone(&serving.stop_udp);
             serving.spawn(format!("usher-udp-{index}"), move || worker.run(&stop))?;
         }
-        let worker = tcp::Worker::new(self.tcp, self.limits, responder(), serving.counters())?;
+        let worker = tcp::Worker::new(self.tcp, self.limits, self.proxies, responder(), serving.counters())?;
         let stop = Arc::clone(&serving.stop_tcp);
         serving.spawn("usher-tcp".to_owned(), move || worker.run(&stop))?;
         Ok(serving)

@@ -10,6 +10,8 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 
 use super::counters::Counters;
+use super::proxies::Proxies;
+use super::proxy_header::ProxyHeader;
 use super::respond::{Exchange, Respond, respond_or_count_panic};
 use crate::answer::{MAX_UDP_PAYLOAD, Transport};
 use crate::system::{BATCH_SIZE, Datagrams};
@@ -26,14 +28,15 @@ const ERROR_PAUSE: Duration = Duration::from_millis(1);
 
 pub(super) struct Worker<R> {
     socket: UdpSocket,
+    proxies: Proxies,
     responder: R,
     counters: Arc<Counters>,
 }
 
 impl<R: Respond> Worker<R> {
-    pub(super) fn new(socket: UdpSocket, responder: R, counters: Arc<Counters>) -> io::Result<Self> {
+    pub(super) fn new(socket: UdpSocket, proxies: Proxies, responder: R, counters: Arc<Counters>) -> io::Result<Self> {
         socket.set_read_timeout(Some(STOP_CHECK))?;
-        Ok(Self { socket, responder, counters })
+        Ok(Self { socket, proxies, responder, counters })
     }
 
     pub(super) fn run(mut self, stop: &AtomicBool) {
@@ -54,13 +57,36 @@ impl<R: Respond> Worker<R> {
     fn answer(&mut self, datagrams: &mut Datagrams<MAX_QUERY, MAX_UDP_PAYLOAD>) {
         let mut exchanges = ArrayVec::<_, BATCH_SIZE>::new();
         exchanges.extend(datagrams.iter_mut().map(|(query, peer, reply)| Exchange::new(query, peer, reply)));
+        let refused = if self.proxies.is_empty() { ArrayVec::new() } else { self.take_proxy_headers(&mut exchanges) };
         respond_or_count_panic(&mut self.responder, Transport::Udp, &mut exchanges, &self.counters.panics);
-        let lengths: ArrayVec<_, BATCH_SIZE> = exchanges.iter().map(|exchange| exchange.reply_length).collect();
+        let mut lengths: ArrayVec<_, BATCH_SIZE> = exchanges.iter().map(|exchange| exchange.reply_length).collect();
         drop(exchanges);
+        for &position in &refused {
+            lengths.insert(position, None);
+        }
 
         let failed = datagrams.reply(&self.socket, &lengths);
         if failed > 0 {
             self.counters.udp_send_errors.add(failed);
         }
+    }
+
+    /// Makes each query from a proxy its client's. Removes those without a header, and returns where they were.
+    fn take_proxy_headers(&self, exchanges: &mut ArrayVec<Exchange, BATCH_SIZE>) -> ArrayVec<usize, BATCH_SIZE> {
+        let mut refused = ArrayVec::new();
+        for (position, exchange) in exchanges.iter_mut().enumerate().filter(|(_, it)| self.proxies.contains(it.peer)) {
+            match ProxyHeader::parse(exchange.query) {
+                Ok(header) => {
+                    exchange.query = &exchange.query[header.length..];
+                    exchange.peer = header.client.unwrap_or(exchange.peer);
+                }
+                Err(_) => refused.push(position),
+            }
+        }
+        for &position in refused.iter().rev() {
+            self.counters.proxy_header_errors.add(1);
+            exchanges.remove(position);
+        }
+        refused
     }
 }

@@ -6,6 +6,7 @@
 pub mod support;
 
 mod prometheus;
+mod proxies;
 mod unbound;
 mod world;
 mod zone_files;

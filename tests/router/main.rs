@@ -8,6 +8,7 @@ mod failover;
 mod harness;
 mod mistakes;
 mod observing;
+mod proxied;
 mod reports;
 mod serving;
 mod sites;

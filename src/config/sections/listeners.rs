@@ -6,11 +6,14 @@ use std::time::Duration;
 use super::domain::parse_domain;
 use super::rate_limit::rate_limit;
 use super::unique::Seen;
+use crate::config::Prefix;
 use crate::config::model::{Dns, Http, Tcp};
 use crate::config::read::{File, Flag, Integer, List, Located, Table, Text, Time};
 
 /// A whole /24 of service addresses.
 const MAX_LISTENERS: usize = 256;
+/// Each packet's source is compared with all of them, and a block can stand for many proxies.
+const MAX_PROXIES: usize = 256;
 /// More cores than any machine that serves DNS has.
 const MAX_THREADS: usize = 1024;
 /// Linux lets a process open no more files than about this.
@@ -33,6 +36,7 @@ pub fn dns(table: &mut Table) -> Option<Dns> {
         nsid: table.optional("nsid", Text(parse_nsid)),
         cookie_secret_file: table.optional("cookie_secret_file", File),
         follow_steered_cname: table.optional("follow_steered_cname", Flag).unwrap_or(true),
+        proxies: table.optional("proxy_protocol_from", List(Text(parse_proxy), 0..=MAX_PROXIES)).unwrap_or_default(),
         tcp: table.section("tcp", tcp)?,
     })
 }
@@ -56,6 +60,10 @@ pub fn http(table: &mut Table) -> Http {
 
 fn parse_socket(text: &str) -> Result<SocketAddr, String> {
     text.trim().parse().map_err(|_| r#"expected an address and a port, such as "127.0.0.1:5300" or "[::]:53""#.into())
+}
+
+fn parse_proxy(text: &str) -> Result<Prefix, String> {
+    text.parse::<Prefix>().map_err(|error| error.to_string())
 }
 
 fn parse_nsid(text: &str) -> Result<String, String> {

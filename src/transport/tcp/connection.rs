@@ -12,6 +12,7 @@ use tokio::task;
 
 use crate::answer::Transport;
 use crate::transport::counters::Counters;
+use crate::transport::proxy_header::{ProxyHeader, ProxyHeaderError};
 use crate::transport::respond::{Exchange, Respond, respond_or_count_panic};
 
 /// About fifty queries: what one connection may have answered before the others get a turn.
@@ -41,6 +42,23 @@ pub(super) struct Answerer<R> {
 impl Connection {
     pub(super) fn new(stream: TcpStream, peer: IpAddr) -> Self {
         Self { stream, peer, input: Vec::new(), output: Vec::new(), ending: false }
+    }
+
+    /// Waits for the PROXY header, and returns whose connection this is from then on. Anything else in its place is
+    /// `InvalidData`.
+    pub(super) async fn take_proxy_header(&mut self) -> io::Result<IpAddr> {
+        loop {
+            match ProxyHeader::parse(&self.input) {
+                Ok(header) => {
+                    self.input = self.input[header.length..].to_vec();
+                    self.peer = header.client.unwrap_or(self.peer);
+                    return Ok(self.peer);
+                }
+                Err(ProxyHeaderError::Invalid) => return Err(ErrorKind::InvalidData.into()),
+                Err(ProxyHeaderError::Incomplete) => self.stream.readable().await?,
+            }
+            self.read()?;
+        }
     }
 
     /// Sends the replies in hand, then waits for at least one whole query and prepares its reply.

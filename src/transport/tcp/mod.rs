@@ -15,10 +15,13 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::{self, Runtime};
 use tokio::sync::Notify;
 use tokio::task::{self, JoinHandle, LocalSet};
+use tokio::time::error::Elapsed;
+use tokio::time::timeout;
 
 use self::connection::{Answerer, Connection};
 use self::roster::{Roster, Ticket};
 use super::counters::Counters;
+use super::proxies::Proxies;
 use super::respond::Respond;
 use crate::{config, system};
 
@@ -38,6 +41,7 @@ struct Server<R> {
     answerer: RefCell<Answerer<R>>,
     roster: RefCell<Roster<JoinHandle<()>>>,
     idle_timeout: Duration,
+    proxies: Proxies,
     counters: Arc<Counters>,
 }
 
@@ -45,6 +49,7 @@ impl<R: Respond> Worker<R> {
     pub(super) fn new(
         listeners: Vec<std::net::TcpListener>,
         limits: config::Tcp,
+        proxies: Proxies,
         responder: R,
         counters: Arc<Counters>,
     ) -> io::Result<Self> {
@@ -57,6 +62,7 @@ impl<R: Respond> Worker<R> {
             answerer: RefCell::new(Answerer::new(responder, Arc::clone(&counters))),
             roster: RefCell::new(Roster::new(limits.max_connections, limits.max_connections_per_client)),
             idle_timeout: limits.idle_timeout,
+            proxies,
             counters,
         };
         Ok(Self { listeners, runtime, server })
@@ -98,8 +104,10 @@ impl<R: Respond> Server<R> {
     fn admit(self: &Rc<Self>, stream: TcpStream, peer: IpAddr) {
         self.counters.tcp_accepted.add(1);
         let mut roster = self.roster.borrow_mut();
-        self.evict(roster.make_room(peer));
-        roster.insert(peer, |ticket| task::spawn_local(Rc::clone(self).converse(stream, peer, ticket)));
+        let client = (!self.proxies.contains(peer)).then_some(peer);
+        self.evict(roster.make_room(client));
+        let connection = Connection::new(stream, peer);
+        roster.insert(client, |ticket| task::spawn_local(Rc::clone(self).serve(connection, peer, ticket)));
         self.counters.tcp_open.set(roster.len());
     }
 
@@ -123,18 +131,48 @@ impl<R: Respond> Server<R> {
         }
     }
 
-    /// Only a whole query restarts the timeout (RFC 7766 §6.2.3), so it also ends a client that sends or reads slowly.
-    async fn converse(self: Rc<Self>, stream: TcpStream, peer: IpAddr, mut ticket: Ticket) {
-        let mut connection = Connection::new(stream, peer);
-        loop {
-            match tokio::time::timeout(self.idle_timeout, connection.advance(&self.answerer)).await {
-                Ok(Ok(())) => self.roster.borrow_mut().refresh(&mut ticket),
-                Ok(Err(error)) => break tracing::trace!(%peer, %error, "TCP connection ended"),
-                Err(_) => break self.counters.tcp_timed_out.add(1),
-            }
+    async fn serve(self: Rc<Self>, mut connection: Connection, peer: IpAddr, mut ticket: Ticket) {
+        match self.converse(&mut connection, peer, &mut ticket).await {
+            Ok(error) => tracing::trace!(%peer, %error, "TCP connection ended"),
+            Err(_) => self.counters.tcp_timed_out.add(1),
         }
         let mut roster = self.roster.borrow_mut();
         roster.remove(ticket);
         self.counters.tcp_open.set(roster.len());
+    }
+
+    /// Returns what ended the connection. Only a whole query restarts the timeout (RFC 7766 §6.2.3), so it also ends a
+    /// client that sends or reads slowly.
+    async fn converse(
+        &self,
+        connection: &mut Connection,
+        peer: IpAddr,
+        ticket: &mut Ticket,
+    ) -> Result<io::Error, Elapsed> {
+        if self.proxies.contains(peer) {
+            match timeout(self.idle_timeout, connection.take_proxy_header()).await? {
+                Ok(client) => self.assign(ticket, client),
+                Err(error) => {
+                    self.counters.proxy_header_errors.add(usize::from(error.kind() == io::ErrorKind::InvalidData));
+                    return Ok(error);
+                }
+            }
+        }
+        loop {
+            match timeout(self.idle_timeout, connection.advance(&self.answerer)).await? {
+                Ok(()) => self.roster.borrow_mut().refresh(ticket),
+                Err(error) => return Ok(error),
+            }
+        }
+    }
+
+    /// Counts a proxy's connection against the limit of the client that it has named.
+    fn assign(&self, ticket: &mut Ticket, client: IpAddr) {
+        let mut roster = self.roster.borrow_mut();
+        if let Some(connection) = roster.remove(*ticket) {
+            self.evict(roster.make_room(Some(client)));
+            *ticket = roster.insert(Some(client), |_| connection);
+            self.counters.tcp_open.set(roster.len());
+        }
     }
 }

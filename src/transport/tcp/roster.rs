@@ -11,7 +11,7 @@ const IPV6_CLIENT_MASK: Ipv6Addr = Ipv6Addr::from_bits(u128::MAX << 64);
 pub(super) struct Ticket(u64);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-struct Client(IpAddr);
+struct Client(Option<IpAddr>);
 
 pub(super) struct Roster<T> {
     max_total: usize,
@@ -31,16 +31,16 @@ impl<T> Roster<T> {
     }
 
     /// Removes the connection, if any, that must close before `peer` has another. A client at its own limit
-    /// displaces only itself.
-    pub(super) fn make_room(&mut self, peer: IpAddr) -> Option<T> {
+    /// displaces only itself. `None` is a client that its proxy has yet to name, to which only the total applies.
+    pub(super) fn make_room(&mut self, peer: Option<IpAddr>) -> Option<T> {
         match self.clients.get(&Client::of(peer)) {
-            Some(tickets) if tickets.len() >= self.max_per_client => self.remove(*tickets.first()?),
+            Some(tickets) if peer.is_some() && tickets.len() >= self.max_per_client => self.remove(*tickets.first()?),
             _ if self.len() >= self.max_total => self.remove_idlest(),
             _ => None,
         }
     }
 
-    pub(super) fn insert(&mut self, peer: IpAddr, connection: impl FnOnce(Ticket) -> T) -> Ticket {
+    pub(super) fn insert(&mut self, peer: Option<IpAddr>, connection: impl FnOnce(Ticket) -> T) -> Ticket {
         self.issued += 1;
         let (ticket, client) = (Ticket(self.issued), Client::of(peer));
         self.connections.insert(ticket, (client, connection(ticket)));
@@ -74,10 +74,10 @@ impl<T> Roster<T> {
 }
 
 impl Client {
-    fn of(peer: IpAddr) -> Self {
+    fn of(peer: Option<IpAddr>) -> Self {
         match peer {
-            IpAddr::V4(_) => Self(peer),
-            IpAddr::V6(address) => Self((address & IPV6_CLIENT_MASK).into()),
+            Some(IpAddr::V6(address)) => Self(Some((address & IPV6_CLIENT_MASK).into())),
+            _ => Self(peer),
         }
     }
 }
@@ -86,8 +86,8 @@ impl Client {
 mod tests {
     use super::*;
 
-    fn address(text: &str) -> IpAddr {
-        text.parse().unwrap()
+    fn address(text: &str) -> Option<IpAddr> {
+        Some(text.parse().unwrap())
     }
 
     #[test]
@@ -96,6 +96,15 @@ mod tests {
         roster.insert(address("2001:db8:0:1::1"), |_| "first");
         assert_eq!(roster.make_room(address("2001:db8:0:2::1")), None);
         assert_eq!(roster.make_room(address("2001:db8:0:1:ffff::2")), Some("first"));
+    }
+
+    #[test]
+    fn unnamed_clients_are_held_only_to_the_total() {
+        let mut roster = Roster::new(2, 1);
+        roster.insert(None, |_| "first");
+        assert_eq!(roster.make_room(None), None);
+        roster.insert(None, |_| "second");
+        assert_eq!(roster.make_room(None), Some("first"));
     }
 
     #[test]
