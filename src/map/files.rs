@@ -89,8 +89,8 @@ impl RowReader {
         let (before, mut skipped) = (self.rows.len(), 0);
         read_table(source, &GEOFEED, diagnostics, |[prefix, country, region, city, _], diagnostics| {
             let block = prefix.parse::<Prefix>().map_err(|_| (&prefix, "prefix"));
-            match block.and_then(|block| Ok((block, self.place(&country, &region).map_err(|_| (&country, "country"))?)))
-            {
+            let mut place = || self.place(&country, &region, diagnostics).map_err(|_| (&country, "country"));
+            match block.and_then(|block| Ok((block, place()?))) {
                 Ok((prefix, mut place)) => {
                     place.location = gazetteer::city(&place, city.text());
                     let place = gazetteer::complete(place);
@@ -116,7 +116,7 @@ impl RowReader {
         let mut first_lines = HashMap::default();
         read_table(source, &NETWORKS, diagnostics, |[cell, north, east, country, region, asn], diagnostics| {
             let (prefix, line) = (cell.parse()?, lines.line_at(cell.offset()));
-            let mut place = self.place(&country, &region)?;
+            let mut place = self.place(&country, &region, diagnostics)?;
             place.location = coordinates(&north, &east)?;
             if place.location == Some(Location { latitude: 0.0, longitude: 0.0 }) {
                 let help =
@@ -144,7 +144,7 @@ impl RowReader {
     }
 
     /// `ZZ` is the code for no country. A region such as `US-CA` stands for its country too.
-    fn place(&mut self, country: &Cell, region: &Cell) -> Result<Place, Diagnostic> {
+    fn place(&mut self, country: &Cell, region: &Cell, diagnostics: &mut Diagnostics) -> Result<Place, Diagnostic> {
         let known = |text: &str| place::code(text).filter(|&code| gazetteer::is_country(code));
         let code = match country.text() {
             "ZZ" | "zz" => return Ok(Place::default()),
@@ -154,8 +154,16 @@ impl RowReader {
         };
         let code = code.ok_or_else(|| country.invalid("expected a two-letter ISO 3166 code such as DE, GB or US"))?;
         let entry = self.regions.entry((code, region.text().to_owned()));
-        let region = entry.or_insert_with(|| gazetteer::region(code, [region.text()])).clone();
-        Ok(Place { country: Some(code), region, ..Place::default() })
+        let region = entry.or_insert_with(|| {
+            let found = gazetteer::region(code, [region.text()]);
+            if found.is_some() && !gazetteer::is_region(code, region.text()) {
+                let message = format!("{} has no known region {:?}", code.escape_ascii(), region.text());
+                let help = "write an ISO 3166-2 code such as US-CA; rows without coordinates get the country's centre";
+                diagnostics.push(Diagnostic::warning(message).at(&region.span()).help(help));
+            }
+            found
+        });
+        Ok(Place { country: Some(code), region: region.clone(), ..Place::default() })
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
+use icu_normalizer::DecomposingNormalizerBorrowed;
 
 use super::place::{self, Place, Region};
 use crate::config::Location;
@@ -35,6 +36,10 @@ pub fn city(place: &Place, name: &str) -> Option<Location> {
 
 pub fn is_country(code: [u8; 2]) -> bool {
     GAZETTEER.countries.contains_key(&code)
+}
+
+pub fn is_region(country: [u8; 2], spelling: &str) -> bool {
+    GAZETTEER.region(country, &fold(without_country(country, spelling))).is_some()
 }
 
 /// The region that `spellings` name: codes or names, of one region or of several around each other, narrowest first.
@@ -144,7 +149,8 @@ fn without_country(country: [u8; 2], spelling: &str) -> &str {
     }
 }
 
-/// Drops what people spell differently: letter case, spaces and punctuation.
+/// Drops what people spell differently: letter case, accents, spaces and punctuation.
 fn fold(spelling: &str) -> String {
-    spelling.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    let decomposed = DecomposingNormalizerBorrowed::new_nfd().normalize_iter(spelling.chars());
+    decomposed.filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

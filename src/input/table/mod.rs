@@ -69,6 +69,10 @@ pub fn read_table<const N: usize>(
         match records.read(&mut record) {
             Ok(true) if index < layout.skipped => continue,
             Ok(true) => {}
+            Ok(false) if layout.has_header && index == layout.skipped => {
+                return diagnostics
+                    .push(Diagnostic::warning("the table has a header but no rows").in_file(&source.path));
+            }
             Ok(false) => return,
             Err(fault) => {
                 return diagnostics.push(Diagnostic::error(fault.to_string()).at(&source.span(fault.place())));

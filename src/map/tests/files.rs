@@ -81,3 +81,34 @@ fn doubtful_networks_file_loads_with_a_warning() {
     loaded.says(0, &["open sea"]);
     assert_eq!(loaded.first("::1"), "tyo");
 }
+
+#[test]
+fn asn_may_be_exported_as_a_decimal() {
+    assert_eq!(load_table("networks", "::1,50,8,DE,,3320.0").clean().network("::1").asn, Some(3320));
+    load_table("networks", "::1,50,8,DE,,1.10").says(1, &["invalid asn"]);
+}
+
+#[test]
+fn city_is_found_however_its_accents_are_written() {
+    for city in ["S\u{e3}o Paulo", "Sa\u{303}o Paulo", "Sao Paulo"] {
+        let at = load_table("geofeeds", &format!("::1,BR,,{city}")).clean().network("::1").place.location.unwrap();
+        assert!((at.latitude + 23.55).abs() < 0.2 && (at.longitude + 46.63).abs() < 0.2, "{city}");
+    }
+}
+
+#[test]
+fn unknown_region_gets_one_warning() {
+    for (key, text) in [("geofeeds", "::1,US,US-XX\n::2,US,US-XX"), ("networks", "::1,,,US,Texsa")] {
+        let loaded = load_table(key, text);
+        loaded.says(0, &["US has no known region", "t.csv:1:"]);
+        assert_eq!(loaded.diagnostics.warnings(), 1);
+    }
+}
+
+#[test]
+fn header_without_rows_gets_a_warning() {
+    for (key, text) in [("networks", "prefix,lat,lon\n"), ("geofeeds", "prefix,country"), ("latency", "ip,pop,ms\n\n")]
+    {
+        load_table(key, text).says(0, &["a header but no rows"]);
+    }
+}

@@ -6,7 +6,8 @@ use crate::map::NetworkId;
 const CLIENT: &str = "10.0.0.1";
 
 fn load_munich(more: &str, latency: &str) -> Loaded {
-    let config = format!("{more}\n[map]\ngeo = 'small.mmdb'\nnetworks = ['n.csv']\nlatency = ['l.csv']");
+    let files = if latency.is_empty() { "[]" } else { "['l.csv']" };
+    let config = format!("{more}\n[map]\ngeo = 'small.mmdb'\nnetworks = ['n.csv']\nlatency = {files}");
     let latency = format!("prefix,cluster,rtt_ms,loss\n{latency}");
     load(&config, &[("n.csv", b"10.0.0.0/24,48.14,11.58,DE,BY,64500"), ("l.csv", latency.as_bytes())])
 }
