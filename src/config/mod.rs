@@ -18,5 +18,5 @@ pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
 pub use load::find;
 pub use model::*;
 pub use prefix::{Family, Prefix};
-pub use sections::DEFAULT_CLASS;
+pub use sections::{DEFAULT_CLASS, MAX_ZONES, parse_origin};
 pub use suggest::nearest;

@@ -20,6 +20,8 @@ pub struct Config {
     pub dns: Dns,
     pub http: Http,
     pub zones: Vec<Zone>,
+    /// Folders that hold more zones, each in a file named by its origin.
+    pub zone_dirs: Vec<NamedFile>,
     pub map: MapFiles,
     pub rules: Vec<Rule>,
     pub allocation: Allocation,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::config::Config;
 use crate::health::Probes;
-use crate::input::Diagnostics;
+use crate::input::{Diagnostic, Diagnostics};
 use crate::map::Map;
 use crate::state::NamedSecrets;
 use crate::zone::Catalog;
@@ -34,6 +34,10 @@ impl Setup {
         let probes = Probes::prepare(&config, diagnostics);
         let secrets = NamedSecrets::read(&config, diagnostics);
         let tables = Tables::load(config, diagnostics)?;
+        if tables.catalog.zone_count() == 0 {
+            let error = Diagnostic::error("the config gives no zone to serve").in_file(path);
+            diagnostics.push(error.help("add a [[zone]] with a name and a file, or a zone_dir"));
+        }
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets })
     }

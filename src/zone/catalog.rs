@@ -9,12 +9,14 @@ use super::name::{self, MAX_NAME_LENGTH, WireName, show};
 use super::record::{Record, RecordType};
 use super::steered::{self, Claim};
 use super::tree::{Found, Zone};
-use super::{check, file, whoami};
+use super::{check, file, folder, whoami};
 use crate::config::{self, Config, Serial, Service, ServiceId};
 use crate::input::{Diagnostic, Diagnostics};
 
-/// The most CNAMEs followed for one query. Resolvers give up at about a dozen, and ask again where a reply ends.
-pub const MAX_CHAIN: usize = 16;
+/// The most aliases in one reply, as in Knot. A resolver asks again where a reply ends.
+pub const MAX_CHAIN: usize = 5;
+/// Resolvers give up at about a dozen aliases, over however many replies.
+const MAX_RESOLVED_CHAIN: usize = 16;
 
 pub struct Catalog {
     zones: Vec<Zone>,
@@ -27,7 +29,8 @@ impl Catalog {
     /// Reads every zone. The result is fit to serve only if no error was added to `diagnostics`.
     pub fn load(config: &Config, diagnostics: &mut Diagnostics) -> Self {
         let read = |zone: &config::Zone, diagnostics: &mut _| file::read_file(&zone.file, &zone.name, diagnostics);
-        Self::build(&config.zones, &config.services, read, diagnostics).with_whoami(&config.dns, diagnostics)
+        let zones = folder::all_zones(config, diagnostics);
+        Self::build(&zones, &config.services, read, diagnostics).with_whoami(&config.dns, diagnostics)
     }
 
     /// As [`load`](Self::load), with each zone's records from `read`.
@@ -104,7 +107,7 @@ impl Catalog {
     /// What steers `name`, or the name that CNAMEs and DNAMEs in these zones lead to from it.
     pub fn steered(&self, name: &Name) -> Option<(ServiceId, Option<Serial>)> {
         let mut name = WireName::from(name);
-        for _ in 0..=MAX_CHAIN {
+        for _ in 0..=MAX_RESOLVED_CHAIN {
             name = match self.zone_of(&name)?.find(&name) {
                 Found::Name(node) if node.steering.is_some() => return node.steering,
                 Found::Name(node) => WireName::new(node.rrset(RecordType::CNAME)?.first().1)?,

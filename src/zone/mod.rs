@@ -3,6 +3,7 @@
 mod catalog;
 mod check;
 mod file;
+mod folder;
 pub mod name;
 mod record;
 mod rrset;

@@ -14,3 +14,4 @@ mod serving;
 mod sites;
 mod spilling;
 mod starter;
+mod zone_folders;

@@ -55,7 +55,7 @@ fn loops_and_long_chains_end_with_each_record_once() {
     let cycle = ["a.example. 300 CNAME b.example.", "b.example. 300 CNAME a.example."];
     server.ask("a.example", "A").is("NOERROR aa", &cycle, &[]);
     let reply = server.ask("c0.example", "A");
-    assert_eq!((reply.status.as_str(), reply.answer.len()), ("NOERROR aa", 16));
+    assert_eq!((reply.status.as_str(), reply.answer.len()), ("NOERROR aa", 5));
 }
 
 #[test]

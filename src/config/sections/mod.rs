@@ -15,4 +15,5 @@ mod top;
 mod unique;
 
 pub use class::DEFAULT_CLASS;
-pub use top::config;
+pub use domain::parse_origin;
+pub use top::{MAX_ZONES, config};

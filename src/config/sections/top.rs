@@ -13,14 +13,15 @@ use super::unique::Seen;
 use super::{check::check, listeners};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServiceId};
 use crate::config::model::{Allocation, Config, Zone};
-use crate::config::read::{File, Located, Number, Table, Text, Time};
+use crate::config::read::{File, List, Located, Number, Table, Text, Time};
 
 // Each limit is above what the largest CDNs run, and leaves the greatest value of its id free.
 const MAX_CLASSES: usize = 64;
 const MAX_CHECKS: usize = 10_000;
 const MAX_CLUSTERS: usize = 10_000;
 const MAX_SERVICES: usize = 50_000;
-const MAX_ZONES: usize = 100_000;
+pub const MAX_ZONES: usize = 100_000;
+const MAX_ZONE_DIRS: usize = 1_000;
 const MAX_RULES: usize = 50_000;
 
 pub fn config(top: &mut Table) -> Option<Config> {
@@ -29,6 +30,7 @@ pub fn config(top: &mut Table) -> Option<Config> {
     let http = top.section("http", listeners::http);
     let mut zone_names = Seen::new("zone");
     let zones = top.sections("zone", MAX_ZONES, |table| zone(table, &mut zone_names));
+    let zone_dirs = top.optional("zone_dir", List(File, 0..=MAX_ZONE_DIRS)).unwrap_or_default();
     let map = top.section("map", files);
     let allocation = top.section("allocation", allocation);
 
@@ -59,6 +61,7 @@ pub fn config(top: &mut Table) -> Option<Config> {
         dns: dns?,
         http: http?,
         zones: zones?,
+        zone_dirs,
         map: map?,
         rules: rules?,
         allocation: allocation?,

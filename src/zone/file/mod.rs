@@ -18,7 +18,7 @@ mod tests;
 mod wire;
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hickory_proto::rr::Name;
@@ -49,6 +49,20 @@ pub fn read_file(file: &NamedFile, origin: &Name, diagnostics: &mut Diagnostics)
             Vec::new()
         }
     }
+}
+
+/// The files that reading this zone would open, at any depth. Faults are left for [`read_file`] to report.
+pub fn included_files(path: &Path, origin: &Name) -> Vec<PathBuf> {
+    let mut included = Vec::new();
+    let is_include = |rest: &str| rest.get(.."INCLUDE".len()).is_some_and(|word| word.eq_ignore_ascii_case("INCLUDE"));
+    // Most zones include nothing, and are spared a second parse.
+    if let Ok(source) = read_source(path, LIMITS.bytes as u64)
+        && source.text.split('$').skip(1).any(is_include)
+    {
+        let mut open = |path: &Path| read_source(path, LIMITS.bytes as u64).inspect(|_| included.push(path.to_owned()));
+        read(&source, origin, &mut open, &mut Diagnostics::default());
+    }
+    included
 }
 
 /// Returns the sound records in the order written, and reports every other entry.
