@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Finished, Folder, Router, tool};
+use crate::support::{Finished, Folder, Router, ZONE, tool};
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/zones");
 
@@ -32,6 +32,38 @@ fn fixture_zones_are_served_as_bind_reads_them() {
         differences.extend(served.difference(&expected).map(|record| format!("{zone:?}: only usher has {record:?}\n")));
     }
     assert!(differences.is_empty(), "{differences}");
+}
+
+#[test]
+fn every_encoding_is_served_as_bind_reads_the_clean_file() {
+    let path = Path::new(FIXTURES).join("syntax.zone");
+    let (expected, clean) = (read_by_bind(&path), fs::read_to_string(&path).unwrap());
+    let marked = format!("\u{feff}{clean}");
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
+    let saved: [(&str, Vec<u8>); 9] = [
+        ("crlf", clean.replace('\n', "\r\n").into()),
+        ("cr", clean.replace('\n', "\r").into()),
+        ("no-final-newline", clean.trim_end().into()),
+        ("latin-1", clean.chars().map(|character| u8::try_from(character).unwrap()).collect()),
+        ("marked-utf-8", marked.clone().into()),
+        ("marked-utf-16le", utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes)),
+        ("marked-utf-16be", utf16(&marked, u16::to_be_bytes)),
+        ("utf-16le", utf16(&clean, u16::to_le_bytes)),
+        ("utf-16be", utf16(&clean, u16::to_be_bytes)),
+    ];
+    let folder = Folder::empty();
+    for (name, bytes) in saved {
+        assert_eq!(served_by_usher(&folder.write(name, bytes), &expected), expected, "{name}");
+    }
+}
+
+#[test]
+fn long_string_is_served_as_bind_reads_it_in_pieces() {
+    let folder = Folder::empty();
+    let (first, rest) = ("a".repeat(255), "b".repeat(145));
+    let expected = read_by_bind(&folder.write("split", format!("{ZONE}key TXT {first} {rest}\n")));
+    let whole = folder.write("whole", format!("{ZONE}key TXT \"{first}{rest}\"\n"));
+    assert_eq!(served_by_usher(&whole, &expected), expected);
 }
 
 fn read_by_bind(zone: &Path) -> BTreeSet<Record> {

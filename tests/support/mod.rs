@@ -2,6 +2,7 @@
 //!
 //! Each test crate holds this as a `pub mod`, since none uses all of it. Whatever goes wrong here panics.
 
+mod dig;
 mod dns;
 mod edge;
 mod folder;
@@ -11,6 +12,7 @@ mod process;
 mod router;
 mod wait;
 
+pub use dig::{Printed, dig_all};
 pub use dns::{Question, Reply, exchange_tcp, exchange_udp};
 pub use edge::Edge;
 pub use folder::{Finished, Folder, LISTENERS, ZONE, usher};

@@ -1,4 +1,4 @@
-//! Loads MaxMind's test databases and a real geofeed from the folder in `$USHER_TEST_DATA`.
+//! Loads MaxMind's test databases and a real geofeed.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -7,8 +7,10 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 use usher::unstable::{Config, Diagnostics, Map, Source};
 
+use crate::support::path_from_env;
+
 fn folder() -> PathBuf {
-    std::env::var_os("USHER_TEST_DATA").expect("$USHER_TEST_DATA names the folder of outside data").into()
+    path_from_env("USHER_OUTSIDE_DATA")
 }
 
 fn load(more: &str) -> (Map, Diagnostics) {
