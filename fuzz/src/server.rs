@@ -7,8 +7,8 @@ use std::sync::{Arc, LazyLock};
 
 use arrayvec::ArrayVec;
 use usher::unstable::{
-    Ask, Authority, Catalog, Config, CookieSecrets, Diagnostics, Family, MAX_ANSWERS, Outcome, ReadError, Record,
-    Replied, Request, Source, Steer, Steered, Transport, ZoneLimits, answer, decode_source, read_zone_within,
+    Ask, Authority, Catalog, Config, CookieSecrets, Diagnostics, Facts, Family, MAX_ANSWERS, Outcome, ReadError,
+    Record, Replied, Request, Source, Steer, Steered, Transport, ZoneLimits, answer, decode_source, read_zone_within,
 };
 
 static CONFIG: LazyLock<Config> = LazyLock::new(|| {
@@ -32,10 +32,11 @@ pub fn load(files: &[&[u8]], diagnostics: &mut Diagnostics) -> (Authority, Vec<R
     let records = read_zone_within(LIMITS, &source, &CONFIG.zones[0].name, &mut open, diagnostics);
     let catalog = Catalog::build(&CONFIG.zones, &CONFIG.services, |_, _| records.clone(), diagnostics);
     let authority = Authority {
-        catalog: Arc::new(catalog),
+        catalog: Arc::new(catalog.with_whoami(&CONFIG.dns, diagnostics)),
         nsid: Some("n".repeat(128)),
         cookie_secrets: CookieSecrets::parse(&Source::new("cookie.secret", "07".repeat(16))).unwrap(),
         follow_steered_cname: true,
+        rate_limiter: None,
     };
     (authority, records)
 }
@@ -67,5 +68,9 @@ impl Steer for BySerial {
             Family::V6 => Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, host.into()).into(),
         }));
         Steered::Addresses { ttl: 20, scope: 21 }
+    }
+
+    fn describe(&mut self, _: IpAddr, _: Option<IpAddr>, _: &mut Facts) -> Option<u8> {
+        Some(21)
     }
 }
