@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod abuse;
 mod demo;
 mod failover;
 mod harness;

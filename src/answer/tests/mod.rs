@@ -2,7 +2,9 @@
 
 mod cookies;
 mod lookup;
+mod mapped;
 mod messages;
+mod rate_limit;
 mod steering;
 
 use arrayvec::ArrayVec;
