@@ -17,6 +17,7 @@ mod router;
 mod state;
 mod steering;
 mod system;
+mod tls;
 mod transport;
 mod zone;
 

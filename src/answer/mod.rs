@@ -66,6 +66,9 @@ pub struct Request<'a> {
 pub enum Transport {
     Udp,
     Tcp,
+    Tls,
+    Https,
+    Quic,
 }
 
 /// Writes the reply to `request` at the start of `buffer`, without TCP's length prefix.
@@ -138,7 +141,12 @@ fn reply(
         }
     };
     if let Some(opt) = &opt {
+        let start = length;
         length += opt.write(&verdict, buffer.get_mut(length..)?)?;
+        // In the clear, padding hides nothing and only amplifies (RFC 7830 §6).
+        if opt.wants_padding() && matches!(request.transport, Transport::Tls | Transport::Https | Transport::Quic) {
+            length = opt::pad(buffer, start, length).unwrap_or(length);
+        }
         counts[2] += 1;
     }
     *buffer.first_chunk_mut()? = header(query, &verdict, counts);
@@ -157,7 +165,7 @@ fn reply(
 #[inline]
 fn size_limit(query: &Query, transport: Transport) -> usize {
     match (transport, &query.edns) {
-        (Transport::Tcp, _) => usize::from(u16::MAX),
+        (Transport::Tcp | Transport::Tls | Transport::Https | Transport::Quic, _) => usize::from(u16::MAX),
         (Transport::Udp, Some(edns)) => usize::from(edns.payload_size).clamp(MIN_PAYLOAD, MAX_UDP_PAYLOAD),
         (Transport::Udp, None) => MIN_PAYLOAD,
     }

@@ -18,6 +18,8 @@ const OPTION_HEAD: usize = 4;
 const COOKIE_LENGTH: usize = 8 + size_of::<ServerCookie>();
 /// An extended error without text.
 const REASON_LENGTH: usize = OPTION_HEAD + 2;
+/// Padded replies are a multiple of this long (RFC 8467 §4.1).
+const PADDING_BLOCK: usize = 468;
 
 pub(super) struct Opt<'a> {
     edns: &'a Edns<'a>,
@@ -42,6 +44,10 @@ impl<'a> Opt<'a> {
             + self.edns.subnet.map_or(0, |subnet| OPTION_HEAD + subnet.option.len())
             + self.server_cookie.map_or(0, |_| OPTION_HEAD + COOKIE_LENGTH)
             + self.nsid.map_or(0, |nsid| OPTION_HEAD + nsid.len())
+    }
+
+    pub fn wants_padding(&self) -> bool {
+        self.edns.wants_padding
     }
 
     /// Returns the bytes written; `None` if they do not fit.
@@ -73,6 +79,17 @@ impl<'a> Opt<'a> {
         }
         Some(length)
     }
+}
+
+/// Pads (RFC 7830) a reply whose OPT record runs from `start` to its `end`. Returns the new end; `None` if there is no
+/// room for the option.
+pub(super) fn pad(reply: &mut [u8], start: usize, end: usize) -> Option<usize> {
+    let padded = (end + OPTION_HEAD).next_multiple_of(PADDING_BLOCK).min(reply.len());
+    let length = padded.checked_sub(end + OPTION_HEAD)?;
+    add_option(&mut reply.get_mut(end..)?, option::PADDING, length)?.fill(0);
+    let options = start + FIXED_LENGTH;
+    *reply.get_mut(..options)?.last_chunk_mut()? = ((padded - options) as u16).to_be_bytes();
+    Some(padded)
 }
 
 /// Starts an option at the front of `rest`, and returns the place of its data.

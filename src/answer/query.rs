@@ -30,6 +30,7 @@ pub(super) struct Edns<'a> {
     pub version: u8,
     pub dnssec_ok: bool,
     pub wants_nsid: bool,
+    pub wants_padding: bool,
     pub subnet: Option<Subnet<'a>>,
     pub cookie: Option<Cookie<'a>>,
 }
@@ -101,6 +102,7 @@ impl<'a> Edns<'a> {
                 option::SUBNET => self.subnet = Some(Subnet::parse(data)?),
                 // Only the first counts (RFC 7873 §5.2).
                 option::COOKIE if self.cookie.is_none() => self.cookie = Some(Cookie::parse(data)?),
+                option::PADDING => self.wants_padding = true,
                 option::NSID => self.wants_nsid = true,
                 _ => {}
             }

@@ -25,5 +25,6 @@ pub mod option {
     pub const NSID: u16 = 3;
     pub const SUBNET: u16 = 8;
     pub const COOKIE: u16 = 10;
+    pub const PADDING: u16 = 12;
     pub const EXTENDED_ERROR: u16 = 15;
 }

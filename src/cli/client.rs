@@ -102,7 +102,7 @@ impl Client {
     }
 
     async fn fetch(&self, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
-        install_tls_provider();
+        crate::tls::install_provider();
         let mut builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
         if url.scheme() == "http" {
             // Otherwise a machine without CA certificates could not ask its own router.
@@ -132,12 +132,6 @@ impl Client {
             _ => anyhow!("cannot ask {origin}: {cause}"),
         }
     }
-}
-
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange, but is the provider that usher is built with")]
-fn install_tls_provider() {
-    // It fails only if a provider is installed already.
-    let _ = rustls::crypto::ring::default_provider().install_default();
 }
 
 fn read_token(path: &Path) -> anyhow::Result<Token> {

@@ -69,6 +69,8 @@ pub struct Dns {
     /// Peers that must name their client in a PROXY header.
     pub proxies: Vec<Prefix>,
     pub tcp: Tcp,
+    /// `None` if there is no such listener.
+    pub encrypted: Option<Encrypted>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -76,6 +78,24 @@ pub struct Tcp {
     pub max_connections: usize,
     pub max_connections_per_client: usize,
     pub idle_timeout: Duration,
+}
+
+/// The listeners for DNS over TLS, HTTPS and QUIC.
+#[derive(Debug, Clone)]
+pub struct Encrypted {
+    pub tls: Vec<SocketAddr>,
+    pub https: Vec<SocketAddr>,
+    pub quic: Vec<SocketAddr>,
+    pub identity: IdentityFiles,
+    /// For all three together.
+    pub limits: Tcp,
+}
+
+/// A certificate chain and its private key, in PEM.
+#[derive(Debug, Clone)]
+pub struct IdentityFiles {
+    pub certificate: NamedFile,
+    pub key: NamedFile,
 }
 
 #[derive(Debug, Clone)]

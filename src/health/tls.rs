@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustls::client::Resumption;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
@@ -16,6 +16,7 @@ use tokio_rustls::client::TlsStream;
 use super::failure::Failure;
 use crate::config::{NamedFile, ProbeTls};
 use crate::input::{self, Diagnostic};
+use crate::tls::provider;
 
 /// Twenty times the bundle of all public authorities.
 const MAX_CA_BYTES: u64 = 4 << 20;
@@ -75,11 +76,6 @@ impl SystemRoots {
         }
         Ok(Arc::clone(roots))
     }
-}
-
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange, which protects secrets; a probe carries none")]
-pub(super) fn provider() -> Arc<CryptoProvider> {
-    Arc::new(ring::default_provider())
 }
 
 fn server_name(check: &str, name: &str) -> Result<ServerName<'static>, Diagnostic> {

@@ -64,6 +64,15 @@ impl Scrape {
         self.counter("dns_tcp_accepted_total", "TCP connections accepted.", counts.tcp_accepted)?;
         let closed = [(["evicted"], counts.tcp_evicted), (["idle"], counts.tcp_timed_out)];
         self.counters("dns_tcp_closed_total", "TCP connections that the router closed.", ["reason"], closed)?;
+        self.counter("dns_encrypted_accepted_total", "Encrypted connections accepted.", counts.encrypted_accepted)?;
+        let closed = [(["evicted"], counts.encrypted_evicted), (["idle"], counts.encrypted_timed_out)];
+        self.counters(
+            "dns_encrypted_closed_total",
+            "Encrypted connections that the router closed.",
+            ["reason"],
+            closed,
+        )?;
+        self.gauge("dns_encrypted_connections", "Encrypted connections open now.", counts.encrypted_open as f64)?;
         self.gauge("dns_tcp_connections", "TCP connections open now.", counts.tcp_open as f64)
     }
 

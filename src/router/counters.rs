@@ -7,8 +7,8 @@ use crate::answer::{CookieState, DropReason, Outcome, Rcode, Transport};
 use crate::zone::RecordType;
 
 /// The names of the positions in the arrays of [`WorkerCounters`].
-pub const TRANSPORTS: [&str; 2] = ["udp", "tcp"];
 pub const DROP_REASONS: [&str; 4] = ["too_short", "response", "no_room", "rate_limit"];
+pub const TRANSPORTS: [&str; 5] = ["udp", "tcp", "tls", "https", "quic"];
 pub const COOKIE_STATES: [&str; 4] = ["absent", "client_only", "invalid", "valid"];
 /// Clients choose the type, so all but the common ones share a count.
 pub const QUERY_TYPES: [&str; 10] = ["A", "AAAA", "HTTPS", "CNAME", "NS", "SOA", "MX", "TXT", "ANY", "other"];
@@ -84,6 +84,9 @@ fn transport_position(transport: Transport) -> usize {
     match transport {
         Transport::Udp => 0,
         Transport::Tcp => 1,
+        Transport::Tls => 2,
+        Transport::Https => 3,
+        Transport::Quic => 4,
     }
 }
 

@@ -21,7 +21,7 @@ use crate::answer::{Authority, CookieSecrets, RateLimiter};
 use crate::config::Dns;
 use crate::health::{IcmpError, Probes};
 use crate::state::{SecretError, Secrets, StateDir};
-use crate::transport::{BindError, Listeners, Serving};
+use crate::transport::{BindError, EncryptedListeners, EncryptedServing, Listeners, Serving};
 
 /// A router that has its DNS sockets, but does not read them yet. Queries wait in the sockets' buffers.
 pub struct Bound {
@@ -30,6 +30,7 @@ pub struct Bound {
     probes: Probes,
     cookies: CookieSecrets,
     listeners: Listeners,
+    encrypted: Option<EncryptedListeners>,
     handle: Handle,
 }
 
@@ -37,6 +38,7 @@ pub struct Bound {
 pub struct Router {
     // Answers end before the loop that feeds them.
     serving: Serving,
+    encrypted: Option<EncryptedServing>,
     control: ControlLoop,
     live: Arc<Live>,
 }
@@ -56,14 +58,16 @@ pub enum StartError {
 impl Bound {
     /// Binds the DNS sockets, and generates the secrets that are missing.
     pub fn new(setup: Setup) -> Result<Self, StartError> {
-        let Setup { tables, path, probes, secrets } = setup;
+        let Setup { tables, path, probes, secrets, identity } = setup;
         let listeners = Listeners::bind(&tables.config.dns)?;
+        let encrypted = tables.config.dns.encrypted.as_ref().zip(identity);
+        let encrypted = encrypted.map(|(config, identity)| EncryptedListeners::bind(config, identity)).transpose()?;
         let Secrets { token, cookies } = secrets.complete(&StateDir::new(&tables.config.state_dir))?;
         for address in listeners.addresses() {
             tracing::info!(%address, "listening for DNS");
         }
         let handle = Handle { token, live: Arc::new(OnceLock::new()) };
-        Ok(Self { tables, path, probes, cookies, listeners, handle })
+        Ok(Self { tables, path, probes, cookies, listeners, encrypted, handle })
     }
 
     pub fn handle(&self) -> Handle {
@@ -81,7 +85,7 @@ impl Router {
     /// probes run on the current tokio runtime.
     pub async fn start(bound: Bound) -> Result<Self, StartError> {
         let dns_addresses = bound.dns_addresses().to_vec();
-        let Bound { tables, path, probes, cookies, listeners, handle } = bound;
+        let Bound { tables, path, probes, cookies, listeners, encrypted, handle } = bound;
         let bell = Bell::new();
         let health = probes.start(None, bell.ringer())?;
         health.first_round().await;
@@ -101,12 +105,14 @@ impl Router {
 
         let queries = QueryCounters::default();
         let mut workers = 0;
-        let serving = listeners.serve(|| {
+        let mut responder = || {
             workers += 1;
             let snapshots = Arc::clone(&control.snapshots);
             Responder { snapshots, counters: queries.add_worker(), lane: workers - 1, random: Rng::new() }
-        });
-        let serving = serving.map_err(StartError::Threads)?;
+        };
+        let serving = listeners.serve(&mut responder).map_err(StartError::Threads)?;
+        let encrypted = encrypted.map(|listeners| listeners.serve(responder(), serving.counters()));
+        let encrypted = encrypted.transpose().map_err(StartError::Threads)?;
 
         let live = Live {
             queries,
@@ -119,7 +125,7 @@ impl Router {
             failed_steps: Arc::clone(&control.failures),
         };
         let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
-        Ok(Self { serving, control, live })
+        Ok(Self { serving, encrypted, control, live })
     }
 
     pub fn live(&self) -> &Arc<Live> {
@@ -128,16 +134,17 @@ impl Router {
 
     /// Finishes the queries in hand and closes the sockets. It blocks for about a tenth of a second.
     pub fn shutdown(self) {
+        drop(self.encrypted);
         self.serving.shutdown();
         drop(self.control);
     }
 }
 
-/// A lane for each UDP worker and one for TCP. Each costs memory for every map unit, so where many addresses make far
+/// A lane for each thread that answers. Each costs memory for every map unit, so where many addresses make far
 /// more workers than cores, they share.
 fn lane_count(dns: &Dns) -> usize {
     /// An IPv4 and an IPv6 address.
     const USUAL_ADDRESSES: usize = 2;
     let workers = dns.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get));
-    workers * dns.listen.len().min(USUAL_ADDRESSES) + 1
+    workers * dns.listen.len().min(USUAL_ADDRESSES) + 1 + usize::from(dns.encrypted.is_some())
 }

@@ -8,6 +8,7 @@ use crate::health::Probes;
 use crate::input::{Diagnostic, Diagnostics};
 use crate::map::Map;
 use crate::state::NamedSecrets;
+use crate::tls::Identity;
 use crate::zone::Catalog;
 
 /// A config and all the files that it names, free of errors.
@@ -16,6 +17,8 @@ pub struct Setup {
     pub(super) path: PathBuf,
     pub(super) probes: Probes,
     pub(super) secrets: NamedSecrets,
+    /// For encrypted DNS.
+    pub(super) identity: Option<Identity>,
 }
 
 /// The part of a setup that decides answers.
@@ -33,13 +36,14 @@ impl Setup {
         let config = Config::load(path, diagnostics)?;
         let probes = Probes::prepare(&config, diagnostics);
         let secrets = NamedSecrets::read(&config, diagnostics);
+        let identity = config.dns.encrypted.as_ref().and_then(|it| Identity::load(&it.identity, diagnostics));
         let tables = Tables::load(config, diagnostics)?;
         if tables.catalog.zone_count() == 0 {
             let error = Diagnostic::error("the config gives no zone to serve").in_file(path);
             diagnostics.push(error.help("add a [[zone]] with a name and a file, or a zone_dir"));
         }
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-        (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets })
+        (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets, identity })
     }
 }
 

@@ -6,8 +6,10 @@ mod clock;
 mod datagrams;
 mod descriptors;
 mod options;
+mod priority;
 
 pub use clock::unix_seconds;
 pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
+pub use priority::lower_thread_priority;

@@ -39,9 +39,9 @@ pub struct Listeners {
 #[derive(Debug, thiserror::Error)]
 #[error("cannot listen on {address} ({protocol}): {cause}{}", self.advice())]
 pub struct BindError {
-    address: SocketAddr,
-    protocol: &'static str,
-    cause: io::Error,
+    pub(super) address: SocketAddr,
+    pub(super) protocol: &'static str,
+    pub(super) cause: io::Error,
 }
 
 impl Listeners {
@@ -78,15 +78,24 @@ impl Listeners {
 }
 
 impl BindError {
-    fn advice(&self) -> &'static str {
+    fn advice(&self) -> String {
+        let key = match self.protocol {
+            "UDP" | "TCP" => "dns.listen".to_owned(),
+            other => format!("dns.encrypted.{}", other.to_lowercase()),
+        };
         match self.cause.kind() {
-            ErrorKind::AddrInUse => "; stop the program that holds it (`ss -lntup` names it), or change `dns.listen`",
+            ErrorKind::AddrInUse => {
+                format!("; stop the program that holds it (`ss -lntup` names it), or change `{key}`")
+            }
             ErrorKind::PermissionDenied if self.address.port() < FIRST_UNPRIVILEGED_PORT => {
                 "; this port needs CAP_NET_BIND_SERVICE: set `AmbientCapabilities=CAP_NET_BIND_SERVICE` in the systemd \
                  unit, or run `setcap cap_net_bind_service=+ep` on the binary"
+                    .to_owned()
             }
-            ErrorKind::AddrNotAvailable => "; no interface of this machine has that address, so change `dns.listen`",
-            _ => "",
+            ErrorKind::AddrNotAvailable => {
+                format!("; no interface of this machine has that address, so change `{key}`")
+            }
+            _ => String::new(),
         }
     }
 }
@@ -104,7 +113,7 @@ fn fit_limits(limits: config::Tcp, descriptors: usize) -> config::Tcp {
     config::Tcp { max_connections, ..limits }
 }
 
-fn bind_tcp(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
+pub(super) fn bind_tcp(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
     let socket = open(address, Type::STREAM)?;
     // A restart must not wait for old connections to leave TIME_WAIT. A live listener still refuses us.
     socket.set_reuse_address(true)?;
@@ -119,7 +128,7 @@ fn bind_tcp(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
     Ok((listener, bound))
 }
 
-fn bind_udp(address: SocketAddr, workers: usize) -> io::Result<Vec<UdpSocket>> {
+pub(super) fn bind_udp(address: SocketAddr, workers: usize) -> io::Result<Vec<UdpSocket>> {
     let domain = Domain::for_address(address);
     let bind = |worker| {
         let socket = open(address, Type::DGRAM)?;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// The live counters of all listeners.
 pub type Counters = Counts<Counter>;
 
-/// Totals since the start, but for `tcp_open`.
+/// Totals since the start, but for the open connections.
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub struct Counts<T = u64> {
     pub udp_receive_errors: T,
@@ -21,6 +21,11 @@ pub struct Counts<T = u64> {
     pub tcp_timed_out: T,
     /// Datagrams and connections from a listed proxy that did not start with a valid header.
     pub proxy_header_errors: T,
+    /// These four are as for TCP, over TLS, HTTPS and QUIC together.
+    pub encrypted_accepted: T,
+    pub encrypted_open: T,
+    pub encrypted_evicted: T,
+    pub encrypted_timed_out: T,
     /// Batches that a responder's panic cut short.
     pub panics: T,
 }
@@ -36,6 +41,10 @@ impl Counters {
             tcp_evicted: self.tcp_evicted.get(),
             tcp_timed_out: self.tcp_timed_out.get(),
             proxy_header_errors: self.proxy_header_errors.get(),
+            encrypted_accepted: self.encrypted_accepted.get(),
+            encrypted_open: self.encrypted_open.get(),
+            encrypted_evicted: self.encrypted_evicted.get(),
+            encrypted_timed_out: self.encrypted_timed_out.get(),
             panics: self.panics.get(),
         }
     }

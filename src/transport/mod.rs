@@ -1,7 +1,8 @@
-//! Carries queries and replies over UDP and TCP, without looking inside them.
+//! Carries queries and replies over UDP, TCP, TLS, HTTPS and QUIC, without looking inside them.
 
 mod bind;
 mod counters;
+mod encrypted;
 mod proxies;
 mod proxy_header;
 mod respond;
@@ -13,6 +14,7 @@ mod udp;
 
 pub use bind::{BindError, Listeners};
 pub use counters::{Counters, Counts};
+pub use encrypted::{EncryptedListeners, EncryptedServing};
 #[cfg(feature = "unstable")]
 pub use proxy_header::{ProxyHeader, ProxyHeaderError};
 pub use respond::{Exchange, Respond};

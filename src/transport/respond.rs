@@ -31,7 +31,7 @@ impl<'a> Exchange<'a> {
 
 /// A thread that died of a panic would leave its socket open and unread, so a panic costs only the rest of its batch.
 pub(super) fn respond_or_count_panic(
-    responder: &mut impl Respond,
+    responder: &mut (impl Respond + ?Sized),
     transport: Transport,
     exchanges: &mut [Exchange<'_>],
     panics: &Counter,

@@ -5,6 +5,7 @@ pub mod support;
 
 mod abuse;
 mod demo;
+mod encrypted;
 mod failover;
 mod harness;
 mod mistakes;

@@ -2,6 +2,7 @@
 //!
 //! Each test crate holds this as a `pub mod`, since none uses all of it. Whatever goes wrong here panics.
 
+mod certificate;
 mod dig;
 mod dns;
 mod edge;
@@ -12,6 +13,7 @@ mod process;
 mod router;
 mod wait;
 
+pub use certificate::{encrypted_address, encrypted_folder};
 pub use dig::{Printed, dig_all};
 pub use dns::{Question, Reply, exchange_tcp, exchange_udp};
 pub use edge::Edge;

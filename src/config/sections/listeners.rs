@@ -7,7 +7,7 @@ use super::domain::parse_domain;
 use super::rate_limit::rate_limit;
 use super::unique::Seen;
 use crate::config::Prefix;
-use crate::config::model::{Dns, Http, Tcp};
+use crate::config::model::{Dns, Encrypted, Http, IdentityFiles, Tcp};
 use crate::config::read::{File, Flag, Integer, List, Located, Table, Text, Time};
 
 /// A whole /24 of service addresses.
@@ -37,18 +37,40 @@ pub fn dns(table: &mut Table) -> Option<Dns> {
         cookie_secret_file: table.optional("cookie_secret_file", File),
         follow_steered_cname: table.optional("follow_steered_cname", Flag).unwrap_or(true),
         proxies: table.optional("proxy_protocol_from", List(Text(parse_proxy), 0..=MAX_PROXIES)).unwrap_or_default(),
-        tcp: table.section("tcp", tcp)?,
+        encrypted: table.section("encrypted", encrypted).flatten(),
+        tcp: table.section("tcp", |table| limits(table, 4096, 256))?,
     })
 }
 
-fn tcp(table: &mut Table) -> Tcp {
+fn limits(table: &mut Table, default_total: usize, default_per_client: usize) -> Tcp {
     let connections = || Integer(1..=MAX_CONNECTIONS);
     let timeouts = Time(Duration::from_millis(100)..=Duration::from_hours(1));
     Tcp {
-        max_connections: table.optional("max_connections", connections()).unwrap_or(4096),
-        max_connections_per_client: table.optional("max_connections_per_client", connections()).unwrap_or(256),
+        max_connections: table.optional("max_connections", connections()).unwrap_or(default_total),
+        max_connections_per_client: table
+            .optional("max_connections_per_client", connections())
+            .unwrap_or(default_per_client),
         idle_timeout: table.optional("idle_timeout", timeouts).unwrap_or(Duration::from_secs(10)),
     }
+}
+
+/// `None` if it has no listener.
+fn encrypted(table: &mut Table) -> Option<Encrypted> {
+    let [tls, https, quic] =
+        ["tls", "https", "quic"].map(|key| table.optional(key, List(Located(Text(parse_socket)), 0..=MAX_LISTENERS)));
+    // QUIC is on UDP, so it may have the port of one of the others.
+    let mut seen = [Seen::new("listener"), Seen::new("listener")];
+    let [tls, https, quic] = [(tls, 0), (https, 0), (quic, 1)].map(|(list, family)| -> Vec<SocketAddr> {
+        let list = list.into_iter().flatten();
+        let distinct = list.filter(|&(address, item)| address.port() == 0 || seen[family].insert(address, item));
+        distinct.map(|(address, _)| address).collect()
+    });
+    let is_on = !(tls.is_empty() && https.is_empty() && quic.is_empty());
+    let [certificate, key] = ["certificate_file", "key_file"]
+        .map(|key| if is_on { table.required(key, File) } else { table.optional(key, File) });
+    let limits = limits(table, 1024, 64);
+    let identity = IdentityFiles { certificate: certificate?, key: key? };
+    is_on.then_some(Encrypted { tls, https, quic, identity, limits })
 }
 
 pub fn http(table: &mut Table) -> Http {

@@ -11,7 +11,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 
-use crate::health::tls::provider;
+use crate::tls::provider;
 
 /// Listens on 127.0.0.1 until it is dropped.
 pub struct Edge {

@@ -2,7 +2,7 @@
 //! flood of connections nor a busy control loop can starve the other.
 
 mod connection;
-mod roster;
+pub(super) mod roster;
 
 use std::cell::RefCell;
 use std::io;

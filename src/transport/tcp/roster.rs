@@ -8,12 +8,12 @@ const IPV6_CLIENT_MASK: Ipv6Addr = Ipv6Addr::from_bits(u128::MAX << 64);
 
 /// A connection's place in the order. The lowest has waited longest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Ticket(u64);
+pub struct Ticket(u64);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 struct Client(Option<IpAddr>);
 
-pub(super) struct Roster<T> {
+pub struct Roster<T> {
     max_total: usize,
     max_per_client: usize,
     issued: u64,
@@ -22,17 +22,17 @@ pub(super) struct Roster<T> {
 }
 
 impl<T> Roster<T> {
-    pub(super) fn new(max_total: usize, max_per_client: usize) -> Self {
+    pub fn new(max_total: usize, max_per_client: usize) -> Self {
         Self { max_total, max_per_client, issued: 0, connections: BTreeMap::new(), clients: HashMap::new() }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.connections.len()
     }
 
     /// Removes the connection, if any, that must close before `peer` has another. A client at its own limit
     /// displaces only itself. `None` is a client that its proxy has yet to name, to which only the total applies.
-    pub(super) fn make_room(&mut self, peer: Option<IpAddr>) -> Option<T> {
+    pub fn make_room(&mut self, peer: Option<IpAddr>) -> Option<T> {
         match self.clients.get(&Client::of(peer)) {
             Some(tickets) if peer.is_some() && tickets.len() >= self.max_per_client => self.remove(*tickets.first()?),
             _ if self.len() >= self.max_total => self.remove_idlest(),
@@ -40,7 +40,7 @@ impl<T> Roster<T> {
         }
     }
 
-    pub(super) fn insert(&mut self, peer: Option<IpAddr>, connection: impl FnOnce(Ticket) -> T) -> Ticket {
+    pub fn insert(&mut self, peer: Option<IpAddr>, connection: impl FnOnce(Ticket) -> T) -> Ticket {
         self.issued += 1;
         let (ticket, client) = (Ticket(self.issued), Client::of(peer));
         self.connections.insert(ticket, (client, connection(ticket)));
@@ -49,7 +49,7 @@ impl<T> Roster<T> {
     }
 
     /// Makes a connection the last to give way.
-    pub(super) fn refresh(&mut self, ticket: &mut Ticket) {
+    pub fn refresh(&mut self, ticket: &mut Ticket) {
         if let Some(&(Client(peer), _)) = self.connections.get(ticket)
             && let Some(connection) = self.remove(*ticket)
         {
@@ -57,11 +57,11 @@ impl<T> Roster<T> {
         }
     }
 
-    pub(super) fn remove_idlest(&mut self) -> Option<T> {
+    pub fn remove_idlest(&mut self) -> Option<T> {
         self.remove(*self.connections.keys().next()?)
     }
 
-    pub(super) fn remove(&mut self, ticket: Ticket) -> Option<T> {
+    pub fn remove(&mut self, ticket: Ticket) -> Option<T> {
         let (client, connection) = self.connections.remove(&ticket)?;
         if let Some(tickets) = self.clients.get_mut(&client) {
             tickets.remove(&ticket);

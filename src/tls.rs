@@ -1,0 +1,93 @@
+//! The cryptography that all of usher's TLS uses, and the certificate and key that a listener proves itself with.
+
+use std::sync::Arc;
+
+use rustls::crypto::{CryptoProvider, ring};
+use rustls::pki_types::pem::{self, PemObject};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::ParsedCertificate;
+use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
+use rustls::{ConfigBuilder, ServerConfig};
+
+use crate::config::{IdentityFiles, NamedFile};
+use crate::input::{self, Diagnostic, Diagnostics};
+
+/// A hundred times a long chain.
+const MAX_PEM_BYTES: u64 = 1 << 20;
+
+/// A certificate chain and the key that belongs to it.
+#[derive(Debug, Clone)]
+pub struct Identity(ServerConfig);
+
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds with no more than a C compiler")]
+pub fn provider() -> Arc<CryptoProvider> {
+    Arc::new(ring::default_provider())
+}
+
+/// For libraries that take the provider from the process.
+pub fn install_provider() {
+    // It fails only if a provider is installed already.
+    let _ = Arc::unwrap_or_clone(provider()).install_default();
+}
+
+impl Identity {
+    /// `None` comes with at least one error. A fault in one file does not hide one in the other.
+    pub fn load(files: &IdentityFiles, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let chain = read_chain(&files.certificate).map_err(|error| diagnostics.push(error)).ok();
+        let key = read_key(&files.key).map_err(|error| diagnostics.push(error)).ok();
+        Self::new(CertifiedKey::new(chain?, key?), files).map_err(|error| diagnostics.push(error)).ok()
+    }
+
+    /// Speaks TLS 1.2 and 1.3, and offers these application protocols (ALPN).
+    pub fn server_config(&self, protocols: &[&str]) -> Arc<ServerConfig> {
+        let mut config = self.0.clone();
+        config.alpn_protocols = protocols.iter().map(|protocol| protocol.as_bytes().to_vec()).collect();
+        Arc::new(config)
+    }
+
+    fn new(pair: CertifiedKey, files: &IdentityFiles) -> Result<Self, Diagnostic> {
+        pair.keys_match().map_err(|_| {
+            let problem = format!("is not the key of the first certificate in {}", files.certificate.path.display());
+            fault(&files.key, &problem).help("give the matching key, and put the server's own certificate first")
+        })?;
+        let builder = ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .map(ConfigBuilder::<ServerConfig, _>::with_no_client_auth)
+            .map_err(|error| Diagnostic::error(format!("cannot set up TLS: {error}")))?;
+        Ok(Self(builder.with_cert_resolver(Arc::new(SingleCertAndKey::from(pair)))))
+    }
+}
+
+fn read_chain(file: &NamedFile) -> Result<Vec<CertificateDer<'static>>, Diagnostic> {
+    let refuse = |problem| fault(file, problem).help("expected PEM: the server's certificate, then its issuers'");
+    let text = read_pem(file)?;
+    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(text.as_bytes()).collect();
+    let chain = chain.map_err(|_| refuse("is cut off or damaged"))?;
+    let own = chain.first().ok_or_else(|| refuse("holds no certificate"))?;
+    ParsedCertificate::try_from(own).map_err(|_| refuse("does not start with a valid X.509 version 3 certificate"))?;
+    Ok(chain)
+}
+
+/// Errors never quote the file, since they end up in logs.
+fn read_key(file: &NamedFile) -> Result<Arc<dyn SigningKey>, Diagnostic> {
+    let refuse = |problem| {
+        fault(file, problem)
+            .help("expected PEM without a passphrase: RSA of 2048 to 4096 bits, ECDSA P-256 or P-384, or Ed25519")
+    };
+    let key = PrivateKeyDer::from_pem_slice(read_pem(file)?.as_bytes()).map_err(|error| match error {
+        pem::Error::NoItemsFound => refuse("holds no unencrypted private key"),
+        _ => refuse("is cut off, damaged or encrypted"),
+    })?;
+    provider().key_provider.load_private_key(key).map_err(|_| refuse("holds a key that usher cannot sign with"))
+}
+
+fn read_pem(file: &NamedFile) -> Result<String, Diagnostic> {
+    let source = input::read_source(&file.path, MAX_PEM_BYTES)
+        .map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))?;
+    // Pasting leaves blanks around lines, which would hide the markers.
+    Ok(source.text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
+}
+
+fn fault(file: &NamedFile, problem: &str) -> Diagnostic {
+    Diagnostic::error(format!("{} {problem}", file.path.display())).at(&file.span)
+}

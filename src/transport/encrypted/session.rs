@@ -1,0 +1,114 @@
+//! What connections of all three kinds share: the limits, the idle timeout and the way to an answer.
+
+use std::cell::{Cell, RefCell};
+use std::net::{IpAddr, SocketAddr};
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::{self, JoinHandle};
+use tokio::time::{self, Instant};
+
+use crate::answer::Transport;
+use crate::config;
+use crate::transport::counters::Counters;
+use crate::transport::respond::{Exchange, Respond, respond_or_count_panic};
+use crate::transport::tcp::roster::{Roster, Ticket};
+
+/// Queries in progress on one HTTPS or QUIC connection. Each may hold a reply that its client does not read.
+pub(super) const MAX_STREAMS: u32 = 32;
+
+/// The open connections.
+pub(super) struct Sessions {
+    responder: RefCell<Box<dyn Respond>>,
+    reply: RefCell<Vec<u8>>,
+    roster: RefCell<Roster<JoinHandle<()>>>,
+    /// Up to this many connections, no limit is near.
+    quiet_count: usize,
+    idle_timeout: Duration,
+    pub counters: Arc<Counters>,
+}
+
+/// One connection, from before its handshake.
+pub(super) struct Session {
+    pub peer: SocketAddr,
+    sessions: Rc<Sessions>,
+    ticket: Cell<Ticket>,
+    deadline: Cell<Instant>,
+}
+
+impl Sessions {
+    pub fn new(responder: Box<dyn Respond>, limits: config::Tcp, counters: Arc<Counters>) -> Rc<Self> {
+        Rc::new(Self {
+            responder: RefCell::new(responder),
+            reply: RefCell::new(vec![0; u16::MAX.into()]),
+            roster: RefCell::new(Roster::new(limits.max_connections, limits.max_connections_per_client)),
+            quiet_count: limits.max_connections.min(limits.max_connections_per_client) / 2,
+            idle_timeout: limits.idle_timeout,
+            counters,
+        })
+    }
+
+    /// Whether a newcomer, whoever it claims to be, leaves room to spare.
+    pub fn is_quiet(&self) -> bool {
+        self.roster.borrow().len() < self.quiet_count
+    }
+
+    /// Runs `converse` until it ends, falls idle, or has to make room for another.
+    pub fn admit(
+        self: &Rc<Self>,
+        peer: SocketAddr,
+        converse: impl AsyncFnOnce(&Session) -> anyhow::Result<()> + 'static,
+    ) {
+        self.counters.encrypted_accepted.add(1);
+        let mut roster = self.roster.borrow_mut();
+        if let Some(idlest) = roster.make_room(Some(peer.ip())) {
+            idlest.abort();
+            self.counters.encrypted_evicted.add(1);
+        }
+        roster.insert(Some(peer.ip()), |ticket| {
+            let deadline = Cell::new(Instant::now() + self.idle_timeout);
+            let session = Session { peer, sessions: Rc::clone(self), ticket: Cell::new(ticket), deadline };
+            task::spawn_local(async move {
+                tokio::select! {
+                    result = converse(&session) => tracing::trace!(%peer, ?result, "encrypted connection ended"),
+                    () = session.fall_idle() => session.sessions.counters.encrypted_timed_out.add(1),
+                }
+                session.leave();
+            })
+        });
+        self.counters.encrypted_open.set(roster.len());
+    }
+
+    fn answer(&self, transport: Transport, query: &[u8], peer: IpAddr) -> Option<Vec<u8>> {
+        let mut reply = self.reply.borrow_mut();
+        let mut exchanges = [Exchange::new(query, peer, &mut reply)];
+        respond_or_count_panic(&mut **self.responder.borrow_mut(), transport, &mut exchanges, &self.counters.panics);
+        let length = exchanges[0].reply_length?;
+        reply.get(..length).map(<[u8]>::to_vec)
+    }
+}
+
+impl Session {
+    /// Only a query that earns a reply restarts the timeout, so it also ends slow handshakes, senders and readers.
+    pub fn answer(&self, transport: Transport, query: &[u8]) -> Option<Vec<u8>> {
+        let reply = self.sessions.answer(transport, query, self.peer.ip())?;
+        let mut ticket = self.ticket.get();
+        self.sessions.roster.borrow_mut().refresh(&mut ticket);
+        self.ticket.set(ticket);
+        self.deadline.set(Instant::now() + self.sessions.idle_timeout);
+        Some(reply)
+    }
+
+    async fn fall_idle(&self) {
+        while Instant::now() < self.deadline.get() {
+            time::sleep_until(self.deadline.get()).await;
+        }
+    }
+
+    fn leave(&self) {
+        let mut roster = self.sessions.roster.borrow_mut();
+        roster.remove(self.ticket.get());
+        self.sessions.counters.encrypted_open.set(roster.len());
+    }
+}
