@@ -3,30 +3,39 @@
 use std::time::Duration;
 
 use super::supply::Supply;
-use crate::config::{ClusterId, Config, ServerId};
+use crate::config::{ClassId, ClusterId, Config, ServerId};
 
 /// Twice the half minute at which slow pollers report. An older report says nothing about now.
-const STALE_AFTER: Duration = Duration::from_secs(60);
+pub const STALE_AFTER: Duration = Duration::from_secs(60);
 
-#[derive(Debug, Clone, Copy)]
+/// Loads are finite and not negative. A report with no load of either kind changes nothing.
+#[derive(Debug, Clone)]
 pub struct Report {
     pub cluster: ClusterId,
     /// `None` is the whole cluster.
     pub server: Option<ServerId>,
-    /// Finite and not negative.
-    pub load: f64,
+    /// `None` is the sum of `classes`.
+    pub load: Option<f64>,
+    pub classes: Vec<(ClassId, f64)>,
+    /// How long before its arrival the middle of the measurement was.
+    pub age: Duration,
 }
 
 #[derive(Debug)]
 pub struct Reports {
     clusters: Vec<Option<Reading>>,
+    /// It grows as servers join.
     servers: Vec<Option<Reading>>,
 }
 
-#[derive(Debug, Clone, Copy)]
-struct Reading {
-    load: f64,
-    at: Duration,
+/// The load of a server or a cluster.
+#[derive(Debug, Clone, Default)]
+pub struct Reading {
+    pub load: f64,
+    pub classes: Vec<(ClassId, f64)>,
+    pub arrived: Duration,
+    /// The middle of the measurement, as far as the reporter said.
+    pub measured: Duration,
 }
 
 impl Reports {
@@ -35,33 +44,70 @@ impl Reports {
     }
 
     pub fn record(&mut self, report: Report, now: Duration) {
-        let slot = match report.server {
-            Some(server) => &mut self.servers[server.index()],
-            None => &mut self.clusters[report.cluster.index()],
+        let Report { cluster, server, load, classes, age } = report;
+        let Some(load) = load.or(classes.iter().map(|class| class.1).reduce(|a, b| a + b)) else { return };
+        let slot = match server {
+            Some(server) => {
+                self.servers.resize(self.servers.len().max(server.index() + 1), None);
+                &mut self.servers[server.index()]
+            }
+            None => &mut self.clusters[cluster.index()],
         };
-        *slot = Some(Reading { load: report.load, at: now });
+        *slot = Some(Reading { load, classes, arrived: now, measured: now.saturating_sub(age) });
+    }
+
+    /// `None` without a fresh report.
+    pub fn server_load(&self, server: ServerId, now: Duration) -> Option<f64> {
+        fresh(self.of_server(server), now).map(|reading| reading.load)
     }
 
     /// The cluster's own report, else the sum of its servers'. A silent server that is up carries as much for its
     /// weight as the others do.
+    pub fn reading(&self, config: &Config, supply: &Supply, cluster: ClusterId, now: Duration) -> Option<Reading> {
+        if let Some(reading) = fresh(self.clusters[cluster.index()].as_ref(), now) {
+            return Some(reading.clone());
+        }
+        let up = config.clusters[cluster.index()].servers.iter().filter(|&&server| supply.is_up(server));
+        let up = up.map(|&server| (config.servers[server.index()].weight, fresh(self.of_server(server), now)));
+        let heard: Vec<_> = up.clone().filter_map(|(weight, reading)| Some((weight, reading?))).collect();
+        let arrived = heard.iter().map(|(_, reading)| reading.arrived).max()?;
+        let heard_weight: f64 = heard.iter().map(|server| server.0).sum();
+        let factor = up.map(|server| server.0).sum::<f64>() / heard_weight;
+
+        let mut sum = Reading { arrived, classes: heard[0].1.classes.clone(), ..Reading::default() };
+        for (weight, reading) in &heard {
+            sum.load += reading.load * factor;
+            sum.measured += reading.measured.mul_f64(weight / heard_weight);
+        }
+        // A class has a sum only if every server that was heard gives it.
+        sum.classes.retain_mut(|(class, load)| {
+            let loads = heard.iter().map(|(_, reading)| reading.class_load(*class));
+            loads.sum::<Option<f64>>().map(|sum| *load = sum * factor).is_some()
+        });
+        Some(sum)
+    }
+
     pub fn load(&self, config: &Config, supply: &Supply, cluster: ClusterId, now: Duration) -> Option<f64> {
-        let fresh = |reading: Option<Reading>| reading.filter(|reading| now.saturating_sub(reading.at) < STALE_AFTER);
-        if let Some(reading) = fresh(self.clusters[cluster.index()]) {
-            return Some(reading.load);
-        }
-        let (mut load, mut heard, mut silent) = (0.0, 0.0, 0.0);
-        for &server in config.clusters[cluster.index()].servers.iter().filter(|&&server| supply.is_up(server)) {
-            let weight = config.servers[server.index()].weight;
-            match fresh(self.servers[server.index()]) {
-                Some(reading) => (load, heard) = (load + reading.load, heard + weight),
-                None => silent += weight,
-            }
-        }
-        (heard > 0.0).then(|| load * (heard + silent) / heard)
+        self.reading(config, supply, cluster, now).map(|reading| reading.load)
     }
 
     pub fn age(&self, config: &Config, cluster: ClusterId, now: Duration) -> Option<Duration> {
-        let of_servers = config.clusters[cluster.index()].servers.iter().map(|server| self.servers[server.index()]);
-        of_servers.chain([self.clusters[cluster.index()]]).flatten().map(|reading| now.saturating_sub(reading.at)).min()
+        let of_servers = config.clusters[cluster.index()].servers.iter().map(|&server| self.of_server(server));
+        let readings = of_servers.chain([self.clusters[cluster.index()].as_ref()]).flatten();
+        readings.map(|reading| now.saturating_sub(reading.arrived)).min()
     }
+
+    fn of_server(&self, server: ServerId) -> Option<&Reading> {
+        self.servers.get(server.index())?.as_ref()
+    }
+}
+
+impl Reading {
+    pub fn class_load(&self, class: ClassId) -> Option<f64> {
+        self.classes.iter().find(|load| load.0 == class).map(|load| load.1)
+    }
+}
+
+fn fresh(reading: Option<&Reading>, now: Duration) -> Option<&Reading> {
+    reading.filter(|reading| now.saturating_sub(reading.arrived) < STALE_AFTER)
 }

@@ -106,6 +106,10 @@ fn ask(client: &str, family: Family) -> Ask {
     Ask { service: ServiceId(0), serial: Some(Serial(7)), family, resolver: client.parse().unwrap(), subnet: None }
 }
 
+fn report(cluster: ClusterId, load: f64) -> Report {
+    Report { cluster, server: None, load: Some(load), classes: Vec::new(), age: Duration::ZERO }
+}
+
 #[track_caller]
 fn assert_near(shares: [f64; 3], expected: [f64; 3]) {
     assert!(shares.iter().zip(expected).all(|(share, expected)| (share - expected).abs() < 4.0), "{shares:?}");
@@ -215,7 +219,7 @@ fn reported_load_corrects_the_count_of_answers() {
     for _ in 0..20 {
         // Each answer really brings a load of 10.
         for (cluster, share) in [(bench.fra(), shares[0]), (ClusterId(0), shares[1])] {
-            bench.control.record(Report { cluster, server: None, load: share * 20.0 }, bench.now);
+            bench.control.record(report(cluster, share * 20.0), bench.now);
         }
         shares = bench.run(5, &[(FRANKFURT, 200)])[FRANKFURT];
     }
@@ -225,7 +229,7 @@ fn reported_load_corrects_the_count_of_answers() {
 #[test]
 fn load_that_was_not_steered_uses_capacity_until_its_report_is_stale() {
     let mut bench = Bench::new(&sites("capacity = 100", "", ""));
-    bench.control.record(Report { cluster: bench.fra(), server: None, load: 150.0 }, bench.now);
+    bench.control.record(report(bench.fra(), 150.0), bench.now);
     bench.step(1);
     assert_eq!(bench.ask(FRANKFURT, Family::V4).1, ["127.0.2.1"]);
     bench.step(120);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem;
 use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
@@ -67,7 +67,8 @@ impl LoadReport {
             None => Err(ReportError::Server(self.cluster.clone(), unknown(name, servers.map(|server| server.1)))),
         });
         // `abs` turns -0 into 0.
-        Ok(Report { cluster: ClusterId::from_index(index), server: server.transpose()?, load: self.load.abs() })
+        let (cluster, load) = (ClusterId::from_index(index), Some(self.load.abs()));
+        Ok(Report { cluster, server: server.transpose()?, load, classes: Vec::new(), age: Duration::ZERO })
     }
 }
 

@@ -110,7 +110,7 @@ fn reports_are_checked_and_only_the_latest_waits() {
     for (server, load) in [(None, 1.0), (Some("fra-1"), 2.0), (None, 3.0)] {
         inbox.put(resolve("fra", server, load).unwrap(), Instant::now());
     }
-    assert_eq!(inbox.take().map(|(report, _)| report.load).collect::<Vec<_>>(), [3.0, 2.0]);
+    assert_eq!(inbox.take().map(|(report, _)| report.load).collect::<Vec<_>>(), [Some(3.0), Some(2.0)]);
     assert_eq!(inbox.take().count(), 0);
 }
 
