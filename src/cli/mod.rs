@@ -12,6 +12,7 @@ mod serve;
 mod signals;
 mod status;
 mod table;
+mod token;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -30,6 +31,7 @@ enum Command {
     Check(check::Check),
     Explain(explain::Explain),
     Status(status::Status),
+    Token(token::Token),
 }
 
 /// Runs the command that the process's arguments name. The code is 0, 1 for a failure, or 2 for a wrong call.
@@ -41,6 +43,7 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Explain(command) => command.run(),
         Command::Status(command) => command.run(),
+        Command::Token(command) => command.run(),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     // A reader such as `head` has seen all that it wants.

@@ -5,6 +5,7 @@
 mod capacity;
 mod ids;
 mod load;
+mod lookup;
 mod model;
 mod prefix;
 mod read;
@@ -16,6 +17,7 @@ mod tests;
 pub use capacity::LoadUnit;
 pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
 pub use load::find;
+pub use lookup::UnknownName;
 pub use model::*;
 pub use prefix::{Family, Prefix};
 pub use sections::{DEFAULT_CLASS, MAX_ZONES, parse_origin};

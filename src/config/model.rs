@@ -225,6 +225,8 @@ pub struct Cluster {
     /// Whom it keeps first when full, best first.
     pub prefer: Vec<Match>,
     pub servers: Vec<ServerId>,
+    /// The token of its agents; `None` is one derived from a secret in the state folder.
+    pub token_file: Option<NamedFile>,
 }
 
 /// It has an address of at least one family.

@@ -1,21 +1,28 @@
 //! Decides who may read and who may write.
 
-use axum::extract::{Request, State};
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, Request, State};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::Response;
 
 use super::error::Refusal;
-use crate::state::Token;
+use crate::router::Handle;
+use crate::state::{Holder, Keyring};
 
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub(super) struct Access {
-    pub token: Token,
+    pub keyring: Arc<Keyring>,
     /// Only this machine can reach the listener, so reading needs no token.
     pub is_loopback: bool,
 }
 
-/// Goes by the method, so that a route cannot be added without its guard.
+/// Who sent a request to one of the agents' routes. These need a token for every method, on loopback too.
+pub(super) struct Caller(Holder);
+
+/// For the operator's routes. Goes by the method, so that a route cannot be added without its guard.
 pub(super) async fn guard(State(access): State<Access>, request: Request, next: Next) -> Result<Response, Refusal> {
     access.admit(request.method(), request.headers())?;
     Ok(next.run(request).await)
@@ -23,16 +30,41 @@ pub(super) async fn guard(State(access): State<Access>, request: Request, next: 
 
 impl Access {
     fn admit(&self, method: &Method, headers: &HeaderMap) -> Result<(), Refusal> {
-        if self.is_loopback && matches!(*method, Method::GET | Method::HEAD) {
-            return Ok(());
+        match identify(&self.keyring, headers) {
+            Ok(Holder::Admin) => Ok(()),
+            Ok(Holder::Cluster(own)) => Err(forbid(own, "this needs the admin token")),
+            Err(_) if self.is_loopback && matches!(*method, Method::GET | Method::HEAD) => Ok(()),
+            Err(refusal) => Err(refusal),
         }
-        let message = match bearer(headers) {
-            Some(offered) if self.token.matches(offered.as_bytes()) => return Ok(()),
-            Some(_) => "the token is wrong",
-            None => "this needs the header \"Authorization: Bearer TOKEN\"",
-        };
-        Err(Refusal::new(StatusCode::UNAUTHORIZED, message))
     }
+}
+
+impl Caller {
+    /// Call it before the name is looked up, so that a refusal tells nothing of other clusters.
+    pub fn may_speak_for(&self, cluster: &str) -> Result<(), Refusal> {
+        match &self.0 {
+            Holder::Cluster(own) if **own != *cluster => Err(forbid(own, "it cannot speak for another")),
+            Holder::Cluster(_) | Holder::Admin => Ok(()),
+        }
+    }
+}
+
+impl FromRequestParts<Handle> for Caller {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(request: &mut Parts, router: &Handle) -> Result<Self, Refusal> {
+        identify(&router.keyring, &request.headers).cloned().map(Self)
+    }
+}
+
+fn identify<'a>(keyring: &'a Keyring, headers: &HeaderMap) -> Result<&'a Holder, Refusal> {
+    let refuse = |message| Refusal::new(StatusCode::UNAUTHORIZED, message);
+    let offered = bearer(headers).ok_or_else(|| refuse("this needs the header \"Authorization: Bearer TOKEN\""))?;
+    keyring.holder(offered).ok_or_else(|| refuse("the token is wrong"))
+}
+
+fn forbid(own: &str, reason: &str) -> Refusal {
+    Refusal::new(StatusCode::FORBIDDEN, format!("the token is that of cluster \"{own}\"; {reason}"))
 }
 
 fn bearer(headers: &HeaderMap) -> Option<&str> {
@@ -44,11 +76,15 @@ fn bearer(headers: &HeaderMap) -> Option<&str> {
 mod tests {
     use super::*;
     use crate::input::Source;
+    use crate::state::Token;
 
     fn admits(is_loopback: bool, method: Method, authorization: Option<&str>) -> bool {
-        let access = Access { token: Token::parse(&Source::new("token", "sesame")).unwrap(), is_loopback };
+        let mut keyring = Keyring::default();
+        for (token, holder) in [("sesame", Holder::Admin), ("barley", Holder::Cluster("fra".into()))] {
+            keyring.insert(&Token::parse(&Source::new("token", token)).unwrap(), holder);
+        }
         let headers = authorization.map(|value| (header::AUTHORIZATION, value.parse().unwrap())).into_iter().collect();
-        access.admit(&method, &headers).is_ok()
+        Access { keyring: Arc::new(keyring), is_loopback }.admit(&method, &headers).is_ok()
     }
 
     #[test]
@@ -63,6 +99,13 @@ mod tests {
         assert!(admits(true, Method::POST, Some("bearer  sesame")));
         for wrong in [None, Some("Bearer "), Some("Bearer sesam"), Some("Basic sesame"), Some("sesame")] {
             assert!(!admits(true, Method::POST, wrong), "{wrong:?}");
+        }
+    }
+
+    #[test]
+    fn token_of_a_cluster_opens_none_of_the_operators_routes() {
+        for method in [Method::GET, Method::POST, Method::PUT, Method::DELETE] {
+            assert!(!admits(false, method, Some("Bearer barley")));
         }
     }
 }

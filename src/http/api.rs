@@ -14,6 +14,7 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 
+use super::access::Caller;
 use super::error::Refusal;
 use crate::router::{Handle, Live, LoadReport, Question};
 
@@ -24,7 +25,7 @@ pub(super) const MAX_BODY_BYTES: usize = 64 << 10;
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A router that has finished starting.
-pub(super) struct Ready(Arc<Live>);
+pub(super) struct Ready(pub Arc<Live>);
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -65,8 +66,9 @@ pub(super) async fn explain(
 }
 
 /// The content type is not looked at: `curl -d` sends a wrong one, and the token already keeps other sites' forms out.
-pub(super) async fn report(Ready(live): Ready, request: Request) -> Result<StatusCode, Refusal> {
+pub(super) async fn report(caller: Caller, Ready(live): Ready, request: Request) -> Result<StatusCode, Refusal> {
     let report = parse_report(&read_body(request).await?)?;
+    caller.may_speak_for(&report.cluster)?;
     live.report(&report).map_err(|error| Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, error))?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -82,7 +84,7 @@ fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Result<T, Ref
     text.parse().map_err(|error| Refusal::bad_request(format!("{parameter}: {error}")))
 }
 
-async fn read_body(request: Request) -> Result<Bytes, Refusal> {
+pub(super) async fn read_body(request: Request) -> Result<Bytes, Refusal> {
     let body = tokio::time::timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await;
     let body = body.map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?;
     body.map_err(|rejection| match rejection.status() {

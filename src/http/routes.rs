@@ -1,5 +1,7 @@
 //! Says which path leads where, and which paths are guarded.
 
+use std::sync::Arc;
+
 use axum::Router;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderValue, StatusCode, header};
@@ -27,18 +29,20 @@ POST /api/v1/reports                   the load of a cluster or a server
 );
 
 pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
-    let access = Access { token: router.token.clone(), is_loopback };
+    let access = Access { keyring: Arc::clone(&router.keyring), is_loopback };
     let guarded = Router::new()
         .route("/", get(INDEX))
         .route("/api/v1/status", get(api::status))
         .route("/api/v1/explain", get(api::explain))
-        .route("/api/v1/reports", post(api::report))
         .route_layer(from_fn_with_state(access, guard));
+    // Each of these handlers takes a `Caller`, and asks it about every cluster that the request names.
+    let for_agents = Router::new().route("/api/v1/reports", post(api::report));
     Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))
         .route("/metrics", get(scrape))
         .merge(guarded)
+        .merge(for_agents)
         .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "no such path; GET / lists them"))
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "wrong method for this path")

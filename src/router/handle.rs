@@ -14,13 +14,13 @@ use super::inbox::{LoadReport, ReportError};
 use super::question::Question;
 use super::snapshot::{Generation, Snapshot};
 use super::status::{self, Status};
-use crate::state::Token;
+use crate::state::Keyring;
 use crate::transport;
 
 /// A router that may still be starting.
 #[derive(Clone)]
 pub struct Handle {
-    pub token: Token,
+    pub keyring: Arc<Keyring>,
     pub(super) live: Arc<OnceLock<Arc<Live>>>,
 }
 

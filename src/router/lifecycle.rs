@@ -62,11 +62,11 @@ impl Bound {
         let listeners = Listeners::bind(&tables.config.dns)?;
         let encrypted = tables.config.dns.encrypted.as_ref().zip(identity);
         let encrypted = encrypted.map(|(config, identity)| EncryptedListeners::bind(config, identity)).transpose()?;
-        let Secrets { token, cookies } = secrets.complete(&StateDir::new(&tables.config.state_dir))?;
+        let Secrets { keyring, cookies } = secrets.complete(&StateDir::new(&tables.config.state_dir))?;
         for address in listeners.addresses() {
             tracing::info!(%address, "listening for DNS");
         }
-        let handle = Handle { token, live: Arc::new(OnceLock::new()) };
+        let handle = Handle { keyring: Arc::new(keyring), live: Arc::new(OnceLock::new()) };
         Ok(Self { tables, path, probes, cookies, listeners, encrypted, handle })
     }
 

@@ -19,6 +19,9 @@ pub struct WriteError {
     cause: io::Error,
 }
 
+/// Gives a finished draft its real name.
+type Publish = fn(&Path, &Path) -> io::Result<()>;
+
 impl StateDir {
     pub fn new(path: &Path) -> Self {
         Self(path.to_owned())
@@ -30,19 +33,32 @@ impl StateDir {
 
     /// Returns once `contents` are on the disk.
     pub fn write(&self, name: &str, contents: &[u8]) -> Result<(), WriteError> {
+        self.put(name, contents, |draft, path| fs::rename(draft, path))
+    }
+
+    /// Leaves a file that is there already, so that two processes that make one secret agree on it.
+    pub fn create(&self, name: &str, contents: &[u8]) -> Result<(), WriteError> {
+        self.put(name, contents, |draft, path| match fs::hard_link(draft, path) {
+            // Some file systems have no links.
+            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => fs::rename(draft, path),
+            _ => fs::remove_file(draft),
+        })
+    }
+
+    fn put(&self, name: &str, contents: &[u8], publish: Publish) -> Result<(), WriteError> {
         let (path, draft) = (self.path_of(name), self.path_of(&format!(".{name}.{:016x}", fastrand::u64(..))));
-        self.replace(&path, &draft, contents).map_err(|cause| {
+        self.write_through(&draft, &path, contents, publish).map_err(|cause| {
             let _ = fs::remove_file(&draft);
             WriteError { path, cause }
         })
     }
 
-    fn replace(&self, path: &Path, draft: &Path, contents: &[u8]) -> io::Result<()> {
+    fn write_through(&self, draft: &Path, path: &Path, contents: &[u8], publish: Publish) -> io::Result<()> {
         DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(&self.0)?;
         let mut file = File::options().write(true).create_new(true).mode(FILE_MODE).open(draft)?;
         file.write_all(contents)?;
         file.sync_all()?;
-        fs::rename(draft, path)?;
+        publish(draft, path)?;
         File::open(self.0.join("."))?.sync_all()
     }
 }
@@ -60,6 +76,7 @@ mod tests {
         let state = StateDir::new(&folder);
         state.write("drains", b"old and longer").unwrap();
         state.write("drains", b"new").unwrap();
+        state.create("drains", b"too late").unwrap();
         assert_eq!(fs::read(folder.join("drains")).unwrap(), b"new");
         assert_eq!(fs::metadata(folder.join("drains")).unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);

@@ -1,9 +1,11 @@
 //! What usher keeps between runs. Nothing is created until something is written.
 
 mod folder;
+mod keyring;
 mod secrets;
 mod token;
 
 pub use folder::{StateDir, WriteError};
+pub use keyring::{Holder, Keyring};
 pub use secrets::{NamedSecrets, SecretError, Secrets, token_path};
 pub use token::Token;

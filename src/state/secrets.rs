@@ -1,17 +1,20 @@
 //! Reads the secrets that the config names, and generates the others once.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use data_encoding::HEXLOWER;
 
 use super::folder::{StateDir, WriteError};
+use super::keyring::{ClusterSecret, Holder, Keyring};
 use super::token::Token;
 use crate::answer::CookieSecrets;
 use crate::config::{Config, NamedFile};
 use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
 
 const TOKEN_FILE: &str = "admin.token";
+const CLUSTER_FILE: &str = "cluster.secret";
 const COOKIE_FILE: &str = "cookie.secret";
 
 /// Twice what makes guessing hopeless.
@@ -25,10 +28,12 @@ const MAX_FILE_BYTES: u64 = 1 << 20;
 pub struct NamedSecrets {
     token: Option<Token>,
     cookies: Option<CookieSecrets>,
+    /// Every cluster, by name.
+    clusters: BTreeMap<String, Option<Token>>,
 }
 
 pub struct Secrets {
-    pub token: Token,
+    pub keyring: Keyring,
     pub cookies: CookieSecrets,
 }
 
@@ -42,6 +47,8 @@ pub enum SecretError {
     Random(getrandom::Error),
     #[error("{} is damaged; delete it, and usher makes a new one when it starts", .0.display())]
     Damaged(PathBuf),
+    #[error("the token of cluster \"{0}\" is also the admin's or another cluster's; give each its own")]
+    Shared(String),
 }
 
 /// Where the admin token is, or will be once the router has started.
@@ -54,8 +61,10 @@ impl NamedSecrets {
     pub fn read(config: &Config, diagnostics: &mut Diagnostics) -> Self {
         let token = config.http.token_file.as_ref().map(|file| Token::parse(&*read_named(file)?));
         let cookies = config.dns.cookie_secret_file.as_ref().map(|file| CookieSecrets::parse(&read_named(file)?));
+        let token = token.and_then(|token| token.map_err(|error| diagnostics.push(error)).ok());
         Self {
-            token: token.and_then(|token| token.map_err(|error| diagnostics.push(error)).ok()),
+            clusters: read_cluster_tokens(config, token.as_ref(), diagnostics),
+            token,
             cookies: cookies.and_then(|cookies| cookies.map_err(|error| diagnostics.push(error)).ok()),
         }
     }
@@ -64,7 +73,24 @@ impl NamedSecrets {
     pub fn complete(self, state: &StateDir) -> Result<Secrets, SecretError> {
         let token = || stored::<TOKEN_BYTES, _>(state, TOKEN_FILE, |source| Token::parse(source));
         let cookies = || stored::<COOKIE_BYTES, _>(state, COOKIE_FILE, CookieSecrets::parse);
-        Ok(Secrets { token: self.token.map_or_else(token, Ok)?, cookies: self.cookies.map_or_else(cookies, Ok)? })
+        let mut keyring = Keyring::default();
+        let secret = self.clusters.values().any(Option::is_none).then(|| cluster_secret(state)).transpose()?;
+        keyring.insert(&self.token.map_or_else(token, Ok)?, Holder::Admin);
+        for (name, named) in self.clusters {
+            let token = named.or_else(|| secret.as_ref().map(|secret| secret.token(&name)));
+            if token.and_then(|token| keyring.insert(&token, Holder::Cluster(name.as_str().into()))).is_some() {
+                return Err(SecretError::Shared(name));
+            }
+        }
+        Ok(Secrets { keyring, cookies: self.cookies.map_or_else(cookies, Ok)? })
+    }
+
+    /// Generates the secret if no router has done so yet.
+    pub fn cluster_token(&self, cluster: &str, state: &StateDir) -> Result<Token, SecretError> {
+        match self.clusters.get(cluster) {
+            Some(Some(named)) => Ok(named.clone()),
+            _ => Ok(cluster_secret(state)?.token(cluster)),
+        }
     }
 }
 
@@ -72,6 +98,35 @@ impl Token {
     pub fn read(path: &Path) -> Result<Self, Diagnostic> {
         Self::parse(&*read_source(path, MAX_FILE_BYTES).map_err(|error| Diagnostic::error(error.to_string()))?)
     }
+}
+
+fn read_cluster_tokens(
+    config: &Config,
+    admin: Option<&Token>,
+    diagnostics: &mut Diagnostics,
+) -> BTreeMap<String, Option<Token>> {
+    let mut taken = Keyring::default();
+    if let Some(admin) = admin {
+        taken.insert(admin, Holder::Admin);
+    }
+    let mut read = |name: &str, file: &NamedFile| {
+        let token = Token::parse(&*read_named(file)?)?;
+        let message = match taken.insert(&token, Holder::Cluster(name.into())) {
+            None => return Ok(token),
+            Some(Holder::Admin) => "this is the admin token".to_owned(),
+            Some(Holder::Cluster(other)) => format!("cluster \"{other}\" has the same token"),
+        };
+        Err(Diagnostic::error(message).at(&file.span).help("give each cluster its own, or leave token_file out"))
+    };
+    let tokens = config.clusters.iter().map(|cluster| {
+        let token = cluster.token_file.as_ref().map(|file| read(&cluster.name, file));
+        (cluster.name.clone(), token.and_then(|token| token.map_err(|error| diagnostics.push(error)).ok()))
+    });
+    tokens.collect()
+}
+
+fn cluster_secret(state: &StateDir) -> Result<ClusterSecret, SecretError> {
+    Ok(ClusterSecret::new(&stored::<TOKEN_BYTES, _>(state, CLUSTER_FILE, |source| Token::parse(source))?))
 }
 
 fn read_named(file: &NamedFile) -> Result<Arc<Source>, Diagnostic> {
@@ -87,7 +142,7 @@ fn stored<const BYTES: usize, T>(
     if path.symlink_metadata().is_err() {
         let mut secret = [0; BYTES];
         getrandom::fill(&mut secret).map_err(SecretError::Random)?;
-        state.write(name, format!("{}\n", HEXLOWER.encode(&secret)).as_bytes())?;
+        state.create(name, format!("{}\n", HEXLOWER.encode(&secret)).as_bytes())?;
         tracing::info!(?path, "generated a secret");
     }
     parse(&read_source(&path, MAX_FILE_BYTES)?).map_err(|_| SecretError::Damaged(path))
@@ -100,15 +155,17 @@ mod tests {
     use super::*;
 
     fn generate(folder: &Path) -> Result<Secrets, SecretError> {
-        NamedSecrets { token: None, cookies: None }.complete(&StateDir::new(folder))
+        NamedSecrets { token: None, cookies: None, clusters: BTreeMap::new() }.complete(&StateDir::new(folder))
     }
 
     #[test]
     fn secrets_last_across_starts_and_differ_between_folders() {
         let (here, there) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
         let [first, again, other] = [&here, &here, &there].map(|folder| generate(folder.path()).unwrap());
-        assert!(first.token.reveal() == again.token.reveal() && first.cookies == again.cookies);
-        assert!(first.token.reveal() != other.token.reveal() && first.cookies != other.cookies);
+        let token = Token::read(&here.path().join("admin.token")).unwrap();
+        let admits = |secrets: &Secrets| secrets.keyring.holder(token.reveal()) == Some(&Holder::Admin);
+        assert!(admits(&first) && admits(&again) && first.cookies == again.cookies);
+        assert!(!admits(&other) && first.cookies != other.cookies);
     }
 
     #[test]

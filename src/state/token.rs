@@ -1,8 +1,6 @@
-//! The bearer token of the HTTP API.
+//! A bearer token of the HTTP API.
 
 use std::fmt;
-
-use subtle::ConstantTimeEq;
 
 use crate::input::{Diagnostic, Source};
 
@@ -10,7 +8,7 @@ use crate::input::{Diagnostic, Source};
 const MAX_TOKEN_BYTES: usize = 4096;
 
 #[derive(Clone)]
-pub struct Token(String);
+pub struct Token(pub(super) String);
 
 impl Token {
     /// Errors do not show the text, as they end up in logs.
@@ -21,11 +19,6 @@ impl Token {
         }
         let message = format!("a token file holds one word of 1 to {MAX_TOKEN_BYTES} printable ASCII characters");
         Err(Diagnostic::error(message).in_file(&source.path).help("make one with: openssl rand -hex 32"))
-    }
-
-    /// The time that this takes says nothing of how much of `offered` is right.
-    pub fn matches(&self, offered: &[u8]) -> bool {
-        self.0.as_bytes().ct_eq(offered).into()
     }
 
     pub fn reveal(&self) -> &str {
@@ -44,12 +37,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_the_whole_token_matches() {
-        let token = Token::parse(&Source::new("token", " sesame\n")).unwrap();
-        assert!(token.matches(b"sesame"));
-        for wrong in ["", "sesam", "sesame ", "Sesame"] {
-            assert!(!token.matches(wrong.as_bytes()), "{wrong}");
-        }
+    fn blanks_around_a_token_are_not_part_of_it() {
+        assert_eq!(Token::parse(&Source::new("token", " sesame\n")).unwrap().reveal(), "sesame");
     }
 
     #[test]

@@ -8,7 +8,7 @@ use crate::config::capacity::{LoadUnit, parse_bit_rate};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServerId};
 use crate::config::model::{Cluster, Location, Match, Server};
 use crate::config::prefix::Family;
-use crate::config::read::{Form, Item, List, Located, Names, Number, Table, Text, parse_name};
+use crate::config::read::{File, Form, Item, List, Located, Names, Number, Table, Text, parse_name};
 
 pub const DEFAULT_POOL: &str = "default";
 
@@ -51,6 +51,7 @@ pub fn cluster(
         .map(|(selector, item)| Match { selector, span: item.span() })
         .collect();
     let check = table.optional("check", checks);
+    let token_file = table.optional("token_file", File);
     let servers =
         table.required("servers", List(Located(ServerForm { cluster: id, check, checks }), 1..=MAX_SERVERS))?;
     refuse_duplicates(&servers);
@@ -58,7 +59,7 @@ pub fn cluster(
     let first = inventory.servers.len();
     inventory.servers.extend(servers.into_iter().map(|(server, _)| server));
     let servers = (first..inventory.servers.len()).map(ServerId::from_index).collect();
-    Some(Cluster { name: name.to_owned(), location, capacity, class_capacity, prefer, servers })
+    Some(Cluster { name: name.to_owned(), location, capacity, class_capacity, prefer, servers, token_file })
 }
 
 /// One machine may serve in two pools under two names, but twice in one pool it would be twice in an answer.

@@ -1,0 +1,47 @@
+//! Finds clusters, servers and classes by the names that requests and commands give.
+
+use super::ids::{ClassId, ClusterId, ServerId};
+use super::model::Config;
+use super::suggest::nearest;
+
+/// Enough of an unknown name to recognise it: no real one is longer.
+const MAX_QUOTED_CHARACTERS: usize = 64;
+
+#[derive(Debug, thiserror::Error)]
+pub enum UnknownName {
+    #[error("unknown cluster {0}")]
+    Cluster(String),
+    #[error("cluster \"{0}\" has no server {1}")]
+    Server(String, String),
+    #[error("unknown class {0}")]
+    Class(String),
+}
+
+impl Config {
+    pub fn cluster_named(&self, name: &str) -> Result<ClusterId, UnknownName> {
+        let found = self.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(name));
+        let known = self.clusters.iter().map(|cluster| cluster.name.as_str());
+        found.map(ClusterId::from_index).map_err(|_| UnknownName::Cluster(quote(name, known)))
+    }
+
+    pub fn server_named(&self, cluster: ClusterId, name: &str) -> Result<ServerId, UnknownName> {
+        let cluster = &self.clusters[cluster.index()];
+        let servers = cluster.servers.iter().map(|&id| (id, self.servers[id.index()].name.as_str()));
+        let found = servers.clone().find(|server| server.1 == name).map(|server| server.0);
+        found.ok_or_else(|| UnknownName::Server(cluster.name.clone(), quote(name, servers.map(|server| server.1))))
+    }
+
+    pub fn class_named(&self, name: &str) -> Result<ClassId, UnknownName> {
+        let known = self.classes.iter().map(|class| class.name.as_str());
+        let found = known.clone().position(|known| known == name);
+        found.map(ClassId::from_index).ok_or_else(|| UnknownName::Class(quote(name, known)))
+    }
+}
+
+fn quote<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let quoted: String = name.chars().take(MAX_QUOTED_CHARACTERS).collect();
+    match nearest(&quoted, known) {
+        Some(meant) => format!("{quoted:?}; did you mean {meant:?}?"),
+        None => format!("{quoted:?}"),
+    }
+}
