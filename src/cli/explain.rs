@@ -165,6 +165,7 @@ fn write_servers(text: &mut String, cluster: &Candidate, spares: usize) -> fmt::
         let role = match server.role {
             Role::Answered => "answered",
             Role::Standby => "standby",
+            Role::Passed => "passed on (over its share)",
             Role::Down => "DOWN",
         };
         let last_error = server.last_error.clone().unwrap_or_default();

@@ -41,6 +41,8 @@ pub enum Standing {
 pub enum Role {
     Answered,
     Standby,
+    /// It ran over its share, and passed the serial to the next server.
+    Passed,
     Down,
 }
 
@@ -82,9 +84,12 @@ impl Round {
         let content = Content::new(&service.name, ask.serial);
         let all = self.steering.configured.get(cluster, service.class, ask.family);
         let usable = self.steering.pools(is_down).get(cluster, service.class, ask.family);
-        let answered: Vec<_> = usable.rendezvous.first(content, k.into()).map(|at| usable.servers[at]).collect();
+        let hosting = Hosting { cluster, service: ask.service, serial: ask.serial };
+        let passed = self.steering.passes.get(&hosting).map_or(&[][..], |passed| passed);
+        let answered: Vec<_> = usable.first(content, k, passed).map(|at| usable.servers[at]).collect();
         let role = |server: ServerId| match (answered.contains(&server), usable.servers.contains(&server)) {
             (true, _) => Role::Answered,
+            (false, true) if passed.contains(&server) => Role::Passed,
             (false, true) => Role::Standby,
             (false, false) => Role::Down,
         };

@@ -2,6 +2,7 @@
 //!
 //! It has no clock. Times are durations since any fixed start, so tests and simulations run it on virtual time.
 
+mod bounding;
 mod demand;
 mod explain;
 mod lists;

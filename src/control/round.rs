@@ -26,6 +26,8 @@ pub struct ClusterState {
     pub class_demand: Vec<f64>,
     /// Demand that ranks it first and is seated elsewhere.
     pub spilled: f64,
+    /// Serials that a server over its share has passed to their next servers.
+    pub passed_serials: usize,
     /// Load that no answer of ours accounts for. It uses up capacity.
     pub unsteered: f64,
     /// As reported; `None` without a fresh report.

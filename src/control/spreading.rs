@@ -63,6 +63,11 @@ impl Spreading {
         spreads
     }
 
+    /// Answers a second.
+    pub fn rates(&self) -> impl Iterator<Item = (Hosting, f64)> {
+        self.serials.iter().map(|(&hosting, followed)| (hosting, followed.rate))
+    }
+
     fn least_rate(&self) -> f64 {
         let Some(excess) = self.serials.len().checked_sub(MAX_FOLLOWED + 1) else { return NEGLIGIBLE_RATE };
         let mut rates: Vec<_> = self.serials.values().map(|followed| followed.rate).collect();

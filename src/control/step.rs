@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::bounding::{Bounding, Scene};
 use super::demand::Estimator;
 use super::placement::Placer;
 use super::reports::{Report, Reports};
@@ -24,6 +25,7 @@ pub struct Control {
     reports: Reports,
     estimator: Estimator,
     spreading: Spreading,
+    bounding: Bounding,
     /// What answers have followed since the last step.
     seats: Arc<Seats>,
     last_step: Option<Duration>,
@@ -43,6 +45,7 @@ impl Control {
             reports: Reports::new(&config),
             estimator: Estimator::new(&config, units),
             spreading: Spreading::default(),
+            bounding: Bounding::default(),
             seats: Arc::new(Seats::new(units.count())),
             last_step: None,
             answers: vec![0; config.clusters.len()],
@@ -72,6 +75,8 @@ impl Control {
         let placement = self.placer.place(&self.supply, &estimate.demands, &estimate.unsteered);
         self.spreading.observe(&counted.samples, elapsed);
         let spreads = self.spreading.decide(config, &self.supply, &estimate.load_per_answer, now);
+        let scene = Scene { config, supply: &self.supply, spreads: &spreads, now };
+        let passes = self.bounding.decide(&scene, |id| self.reports.server_load(id, now), self.spreading.rates());
         self.seats = Arc::new(placement.seats);
 
         let states = clusters().zip(placement.clusters).map(|(cluster, seated)| ClusterState {
@@ -79,6 +84,7 @@ impl Control {
             demand: seated.class_demand.iter().sum(),
             class_demand: seated.class_demand,
             spilled: seated.spilled,
+            passed_serials: self.bounding.passed(cluster),
             unsteered: estimate.unsteered[cluster.index()],
             load: loads[cluster.index()],
             report_age: self.reports.age(config, cluster, now),
@@ -92,6 +98,7 @@ impl Control {
             healthy: Arc::clone(&self.supply.pools),
             configured: Arc::clone(&self.placer.as_if_healthy().pools),
             spreads,
+            passes,
             tallies: Arc::clone(&self.tallies),
         };
         Round { steering, clusters: states.collect(), active_units: estimate.demands.len(), demands: estimate.demands }

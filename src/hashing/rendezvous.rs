@@ -49,10 +49,22 @@ impl Rendezvous {
 
     /// The first `count` of [`Self::order`], up to [`MAX_ANSWERS`], without allocating.
     pub fn first(&self, content: Content, count: usize) -> impl Iterator<Item = usize> {
+        self.first_avoiding(content, count, |_| false)
+    }
+
+    /// The same, with the avoided servers after all others: they are used only if too few others are left.
+    #[inline]
+    pub fn first_avoiding(
+        &self,
+        content: Content,
+        count: usize,
+        is_avoided: impl Fn(usize) -> bool,
+    ) -> impl Iterator<Item = usize> {
         let count = count.min(MAX_ANSWERS);
         let mut best = ArrayVec::<(Cost, usize), { MAX_ANSWERS + 1 }>::new();
         for server in 0..self.keys.len() {
             let cost = self.cost(content, server);
+            let cost = if is_avoided(server) { (u64::MAX, cost.1) } else { cost };
             if best.len() < count || best.last().is_some_and(|last| cost < last.0) {
                 best.insert(best.partition_point(|other| other.0 <= cost), (cost, server));
                 best.truncate(count);
@@ -129,6 +141,13 @@ mod tests {
             expected.retain(|&name| name != gone);
             assert_eq!(names(&rest, serial(number), 2), expected[..2]);
         }
+    }
+
+    #[test]
+    fn avoided_servers_are_used_only_to_fill_the_count() {
+        let rendezvous = Rendezvous::new(SERVERS);
+        let first = |count| rendezvous.first_avoiding(serial(1), count, |server| server == 4).collect::<Vec<_>>();
+        assert_eq!((first(2), first(6)), (vec![3, 0], vec![3, 0, 2, 5, 1, 4]));
     }
 
     #[test]

@@ -105,6 +105,7 @@ impl Scrape {
         gauge("cluster_capacity", "Capacity less the share of servers that are down.", |it| it.capacity)?;
         gauge("cluster_configured_capacity", "Capacity with every server up.", |it| it.configured_capacity)?;
         gauge("cluster_spilled_demand", "Demand that ranks it first and sits elsewhere.", |it| Some(it.spilled))?;
+        gauge("cluster_passed_serials", "Serials that busy servers passed on.", |it| Some(it.passed_serials as f64))?;
         gauge("cluster_load", "Reported load, while it is fresh.", |it| it.load)?;
         gauge("cluster_unsteered_load", "Load that no answer accounts for.", |it| Some(it.unsteered))?;
         gauge("cluster_report_age_seconds", "Age of the latest load report.", |it| it.report_age_seconds)?;

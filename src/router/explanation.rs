@@ -127,6 +127,8 @@ pub struct Server {
 pub enum Role {
     Answered,
     Standby,
+    /// It ran over its share, and passed the serial to the next server.
+    Passed,
     Down,
 }
 
@@ -238,6 +240,7 @@ impl Candidate {
             let role = match role {
                 control::Role::Answered => Role::Answered,
                 control::Role::Standby => Role::Standby,
+                control::Role::Passed => Role::Passed,
                 control::Role::Down => Role::Down,
             };
             let last_error = health.and_then(|health| health.state(id, family).last_error);

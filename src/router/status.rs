@@ -90,6 +90,7 @@ pub struct Cluster {
     pub demand: f64,
     pub class_demand: BTreeMap<String, f64>,
     pub spilled: f64,
+    pub passed_serials: usize,
     pub unsteered: f64,
     /// `None` without a fresh report.
     pub load: Option<f64>,
@@ -236,6 +237,7 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
             demand: state.demand,
             class_demand: classes.zip(state.class_demand.iter().copied()).collect(),
             spilled: state.spilled,
+            passed_serials: state.passed_serials,
             unsteered: state.unsteered,
             load: state.load,
             report_age_seconds: state.report_age.map(|at_step| (at_step + age).as_secs_f64()),

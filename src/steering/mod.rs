@@ -9,6 +9,6 @@ mod units;
 
 pub use pools::Pools;
 pub use seats::Seats;
-pub use steerer::{Spreads, Steering};
+pub use steerer::{Passes, Spreads, Steering};
 pub use tallies::{Hosting, Tallies};
 pub use units::{MapUnit, UnitId, Units};

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use crate::config::{ClassId, ClusterId, Config, Family, ServerId};
-use crate::hashing::Rendezvous;
+use crate::hashing::{Content, Rendezvous};
 
 #[derive(Debug)]
 pub struct Pools {
@@ -19,6 +19,13 @@ pub struct Pool {
     pub servers: Vec<ServerId>,
     pub addresses: Vec<IpAddr>,
     pub rendezvous: Rendezvous,
+}
+
+impl Pool {
+    /// The positions of the `k` servers that answer for `content`, which those in `passed` have passed on.
+    pub fn first(&self, content: Content, k: u8, passed: &[ServerId]) -> impl Iterator<Item = usize> {
+        self.rendezvous.first_avoiding(content, k.into(), |at| passed.contains(&self.servers[at]))
+    }
 }
 
 impl Pools {

@@ -12,12 +12,18 @@ use super::seats::{Seat, Seats};
 use super::tallies::{Hosting, Lane, Tallies};
 use super::units::{MapUnit, Units};
 use crate::answer::{Ask, Facts, Steer, Steered};
-use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, WhenDown};
+use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, ServerId, WhenDown};
 use crate::hashing::Content;
 use crate::map::Map;
 
 /// The k of each serial that needs more servers than its service's least.
 pub type Spreads = HashMap<Hosting, u8>;
+
+/// The overloaded servers that have passed each serial on.
+pub type Passes = HashMap<Hosting, ArrayVec<ServerId, MAX_PASSES>>;
+
+/// A serial that this many servers could not carry needs more servers, not other ones.
+const MAX_PASSES: usize = 4;
 
 /// All that steered answers are made from until the next allocation.
 #[derive(Debug, Clone)]
@@ -30,6 +36,7 @@ pub struct Steering {
     /// Every server, healthy or not.
     pub configured: Arc<Pools>,
     pub spreads: Spreads,
+    pub passes: Passes,
     pub tallies: Arc<Tallies>,
 }
 
@@ -87,8 +94,12 @@ impl Steer for Steerer<'_> {
             if pool.addresses.len() <= usize::from(*service.answers.start()) {
                 addresses.extend(pool.addresses.iter().copied());
             } else {
-                let first = pool.rendezvous.first(Content::new(&service.name, ask.serial), steering.k(hosting).into());
-                addresses.extend(first.map(|server| pool.addresses[server]));
+                let (content, k) = (Content::new(&service.name, ask.serial), steering.k(hosting));
+                let address = |server: usize| pool.addresses[server];
+                match steering.passes.get(&hosting) {
+                    None => addresses.extend(pool.rendezvous.first(content, k.into()).map(address)),
+                    Some(passed) => addresses.extend(pool.first(content, k, passed).map(address)),
+                }
             }
             self.lane.count(unit, hosting);
         }
