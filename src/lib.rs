@@ -2,12 +2,14 @@
 //!
 //! The library offers only the entry point of the command line.
 
+mod agent;
 mod allocation;
 mod answer;
 mod cli;
 mod config;
 mod control;
 mod demo;
+mod fetch;
 mod hashing;
 mod health;
 mod http;

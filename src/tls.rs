@@ -1,19 +1,23 @@
 //! The cryptography that all of usher's TLS uses, and the certificate and key that a listener proves itself with.
 
+use std::path::Path;
 use std::sync::Arc;
 
+use anyhow::{anyhow, ensure};
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::ParsedCertificate;
 use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
-use rustls::{ConfigBuilder, ServerConfig};
+use rustls::{ConfigBuilder, RootCertStore, ServerConfig};
 
 use crate::config::{IdentityFiles, NamedFile};
 use crate::input::{self, Diagnostic, Diagnostics};
 
 /// A hundred times a long chain.
 const MAX_PEM_BYTES: u64 = 1 << 20;
+/// Twenty times the bundle of all public authorities.
+const MAX_CA_BYTES: u64 = 4 << 20;
 
 /// A certificate chain and the key that belongs to it.
 #[derive(Debug, Clone)]
@@ -28,6 +32,20 @@ pub fn provider() -> Arc<CryptoProvider> {
 pub fn install_provider() {
     // It fails only if a provider is installed already.
     let _ = Arc::unwrap_or_clone(provider()).install_default();
+}
+
+/// The certificates of a CA file. There is at least one, and all are valid.
+pub fn read_authorities(path: &Path) -> anyhow::Result<Vec<CertificateDer<'static>>> {
+    let fault = |cause: String| anyhow!("cannot use {} as a CA file: {cause}", path.display());
+    let text = without_blanks(&input::read_source(path, MAX_CA_BYTES)?.text);
+    let (mut authorities, mut roots) = (Vec::new(), RootCertStore::empty());
+    for (certificate, number) in CertificateDer::pem_slice_iter(text.as_bytes()).zip(1..) {
+        let certificate = certificate.map_err(|_| fault(format!("certificate {number} is cut off or damaged")))?;
+        roots.add(certificate.clone()).map_err(|_| fault(format!("certificate {number} is not valid X.509")))?;
+        authorities.push(certificate);
+    }
+    ensure!(!roots.is_empty(), fault("it holds no certificate; expected PEM: -----BEGIN CERTIFICATE-----".to_owned()));
+    Ok(authorities)
 }
 
 impl Identity {
@@ -84,8 +102,12 @@ fn read_key(file: &NamedFile) -> Result<Arc<dyn SigningKey>, Diagnostic> {
 fn read_pem(file: &NamedFile) -> Result<String, Diagnostic> {
     let source = input::read_source(&file.path, MAX_PEM_BYTES)
         .map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))?;
-    // Pasting leaves blanks around lines, which would hide the markers.
-    Ok(source.text.lines().flat_map(|line| [line.trim(), "\n"]).collect())
+    Ok(without_blanks(&source.text))
+}
+
+/// Pasting leaves blanks around lines, which would hide the markers.
+fn without_blanks(pem: &str) -> String {
+    pem.lines().flat_map(|line| [line.trim(), "\n"]).collect()
 }
 
 fn fault(file: &NamedFile, problem: &str) -> Diagnostic {

@@ -1,9 +1,7 @@
 //! Finds a running router and reads from its API.
 
-use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{io, iter};
 
 use anyhow::{Context, anyhow, bail};
 use reqwest::{StatusCode, Url};
@@ -11,6 +9,7 @@ use serde::de::DeserializeOwned;
 
 use super::config_file::{self, ConfigFile};
 use crate::config::Config;
+use crate::fetch::{self, FetchError};
 use crate::http::{self, ErrorBody};
 use crate::input::Diagnostics;
 use crate::state::{self, Token};
@@ -26,7 +25,7 @@ pub struct Target {
     #[command(flatten)]
     pub config: ConfigFile,
     /// The router to ask, such as http://127.0.0.1:9353 [default: the config's HTTP listener]
-    #[arg(long, env = "USHER_URL", value_parser = parse_url)]
+    #[arg(long, env = "USHER_URL", value_parser = fetch::parse_url)]
     url: Option<Url>,
     /// The token, if that listener is not on loopback [default: the config's, unless --url is given]
     #[arg(long, env = "USHER_TOKEN_FILE", value_name = "FILE")]
@@ -102,46 +101,25 @@ impl Client {
     }
 
     async fn fetch(&self, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
-        crate::tls::install_provider();
-        let mut builder = reqwest::Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-        if url.scheme() == "http" {
-            // Otherwise a machine without CA certificates could not ask its own router.
-            builder = builder.tls_certs_only([]);
-        }
-        let mut request = builder.timeout(TIMEOUT).build()?.get(url);
+        let mut request = fetch::client(&url, None, TIMEOUT)?.get(url);
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.reveal());
         }
-        let mut response = request.send().await.map_err(|error| self.describe(&error))?;
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|error| self.describe(&error))? {
-            body.extend_from_slice(&chunk);
-            if body.len() > MAX_REPLY_BYTES {
-                bail!("the reply from {} passes the limit of {} MiB", self.origin(), MAX_REPLY_BYTES >> 20);
-            }
-        }
-        Ok((response.status(), body))
+        let response = request.send().await.map_err(|error| self.describe(error.into()))?;
+        let status = response.status();
+        Ok((status, fetch::read_body(response, MAX_REPLY_BYTES).await.map_err(|error| self.describe(error))?))
     }
 
-    fn describe(&self, error: &reqwest::Error) -> anyhow::Error {
+    fn describe(&self, error: FetchError) -> anyhow::Error {
         let origin = self.origin();
-        let cause = iter::successors(Some(error as &dyn Error), |&error| error.source()).last().unwrap_or(error);
-        match cause.downcast_ref::<io::Error>().map(io::Error::kind) {
-            Some(io::ErrorKind::ConnectionRefused) => NotRunning(format!("at {origin}")).into(),
-            _ if error.is_timeout() => anyhow!("{origin} did not reply within {} s", TIMEOUT.as_secs()),
-            _ => anyhow!("cannot ask {origin}: {cause}"),
+        match error {
+            FetchError::Refused => NotRunning(format!("at {origin}")).into(),
+            FetchError::TimedOut => anyhow!("{origin} did not reply within {} s", TIMEOUT.as_secs()),
+            error => anyhow!("cannot ask {origin}: {error}"),
         }
     }
 }
 
-fn read_token(path: &Path) -> anyhow::Result<Token> {
+pub fn read_token(path: &Path) -> anyhow::Result<Token> {
     config_file::load(path, |diagnostics| Token::read(path).map_err(|error| diagnostics.push(error)).ok())
-}
-
-/// Also takes the `host:port` that the log gives.
-fn parse_url(text: &str) -> Result<Url, &'static str> {
-    let url = if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("http://{text}")) };
-    url.ok()
-        .filter(|url| matches!(url.scheme(), "http" | "https"))
-        .ok_or("expected a URL such as http://127.0.0.1:9353")
 }

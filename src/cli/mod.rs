@@ -1,5 +1,6 @@
 //! The command line: one file a command, and a few that the commands share.
 
+mod agent;
 mod check;
 mod client;
 mod config_file;
@@ -26,6 +27,7 @@ use crate::input::Diagnostics;
 #[command(name = "usher", version)]
 enum Command {
     Serve(serve::Serve),
+    Agent(agent::Agent),
     Demo(demo::Demo),
     Init(init::Init),
     Check(check::Check),
@@ -38,6 +40,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Serve(command) => command.run(),
+        Command::Agent(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Init(command) => command.run(),
         Command::Check(command) => command.run(),

@@ -9,7 +9,7 @@ use crate::system;
 const MAX_CHARACTERS: usize = 300;
 
 #[derive(Debug)]
-pub(super) struct Failure {
+pub struct Failure {
     /// Printable and short.
     pub(super) text: String,
     /// The fault is this machine's, so it must not count against the server.

@@ -13,7 +13,7 @@ mod tests;
 mod tls;
 mod verdict;
 
-pub use icmp::IcmpError;
+pub use icmp::{IcmpError, Pinger, explain_icmp_error};
 pub use monitor::Health;
 pub use plan::Probes;
 pub use target::{OnChange, ProbeCounts};

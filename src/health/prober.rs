@@ -62,7 +62,7 @@ impl Prober {
 
     async fn attempt(&self, address: IpAddr, pinger: &Pinger) -> Result<(), Failure> {
         match &self.method {
-            Method::Icmp => pinger.ping(address).await,
+            Method::Icmp => pinger.ping(address).await.map(drop),
             Method::Tcp { port } => connect(SocketAddr::new(address, *port)).await.map(drop),
             Method::Http(http) => {
                 let address = SocketAddr::new(address, http.port());

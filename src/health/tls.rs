@@ -6,7 +6,6 @@ use std::sync::Arc;
 use rustls::client::Resumption;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
-use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
 use tokio::net::TcpStream;
@@ -15,11 +14,8 @@ use tokio_rustls::client::TlsStream;
 
 use super::failure::Failure;
 use crate::config::{NamedFile, ProbeTls};
-use crate::input::{self, Diagnostic};
-use crate::tls::provider;
-
-/// Twenty times the bundle of all public authorities.
-const MAX_CA_BYTES: u64 = 4 << 20;
+use crate::input::Diagnostic;
+use crate::tls::{provider, read_authorities};
 
 pub(super) struct Tls {
     connector: TlsConnector,
@@ -86,19 +82,10 @@ fn server_name(check: &str, name: &str) -> Result<ServerName<'static>, Diagnosti
 }
 
 fn read_roots(file: &NamedFile) -> Result<RootCertStore, Diagnostic> {
-    let fault = |cause: String| {
-        Diagnostic::error(format!("cannot use {} as a CA file: {cause}", file.path.display())).at(&file.span)
-    };
-    let source = input::read_source(&file.path, MAX_CA_BYTES)
-        .map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))?;
+    let authorities =
+        read_authorities(&file.path).map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))?;
     let mut roots = RootCertStore::empty();
-    for (certificate, number) in CertificateDer::pem_slice_iter(source.text.as_bytes()).zip(1..) {
-        let certificate = certificate.map_err(|_| fault(format!("certificate {number} is cut off or damaged")))?;
-        roots.add(certificate).map_err(|_| fault(format!("certificate {number} is not valid X.509")))?;
-    }
-    if roots.is_empty() {
-        return Err(fault("it holds no certificate".to_owned()).help("expected PEM: -----BEGIN CERTIFICATE-----"));
-    }
+    roots.add_parsable_certificates(authorities);
     Ok(roots)
 }
 

@@ -11,11 +11,17 @@ const MAX_TOKEN_BYTES: usize = 4096;
 pub struct Token(pub(super) String);
 
 impl Token {
+    /// `None` unless `text` is one word of printable ASCII.
+    pub fn from_text(text: &str) -> Option<Self> {
+        let text = text.trim();
+        let is_word = (1..=MAX_TOKEN_BYTES).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic());
+        is_word.then(|| Self(text.to_owned()))
+    }
+
     /// Errors do not show the text, as they end up in logs.
     pub fn parse(source: &Source) -> Result<Self, Diagnostic> {
-        let text = source.text.trim();
-        if (1..=MAX_TOKEN_BYTES).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Ok(Self(text.to_owned()));
+        if let Some(token) = Self::from_text(&source.text) {
+            return Ok(token);
         }
         let message = format!("a token file holds one word of 1 to {MAX_TOKEN_BYTES} printable ASCII characters");
         Err(Diagnostic::error(message).in_file(&source.path).help("make one with: openssl rand -hex 32"))

@@ -3,13 +3,19 @@
 #![allow(unsafe_code)]
 
 mod clock;
+mod connections;
 mod datagrams;
 mod descriptors;
+mod groups;
 mod options;
 mod priority;
 
 pub use clock::unix_seconds;
+#[cfg(test)]
+pub use connections::PathMeasures;
+pub use connections::{Connection, visit_connections};
 pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};
+pub use groups::ProcessGroup;
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
 pub use priority::lower_thread_priority;

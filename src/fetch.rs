@@ -1,0 +1,77 @@
+//! What usher's HTTP clients share: no proxy, no redirect, a time limit, and replies of bounded size.
+
+use std::error::Error;
+use std::path::Path;
+use std::time::Duration;
+use std::{io, iter};
+
+use reqwest::{Certificate, Client, Response, Url, redirect};
+
+use crate::tls;
+
+#[derive(Debug, thiserror::Error)]
+pub enum FetchError {
+    #[error("connection refused")]
+    Refused,
+    #[error("no reply in time")]
+    TimedOut,
+    #[error("the reply passes the limit of {} MiB", .0 >> 20)]
+    TooLarge(usize),
+    #[error("{0}")]
+    Other(String),
+}
+
+/// Keeps the innermost cause alone, since the outer ones quote the URL, which may hold a password.
+impl From<reqwest::Error> for FetchError {
+    fn from(error: reqwest::Error) -> Self {
+        let error = error.without_url();
+        let cause = iter::successors(Some(&error as &dyn Error), |&error| error.source()).last().unwrap_or(&error);
+        match cause.downcast_ref::<io::Error>().map(io::Error::kind) {
+            Some(io::ErrorKind::ConnectionRefused) => Self::Refused,
+            _ if error.is_timeout() => Self::TimedOut,
+            _ => Self::Other(cause.to_string()),
+        }
+    }
+}
+
+/// A client for `url`. Over HTTPS it trusts the authorities in `ca_file` alone, or else the system's.
+pub fn client(url: &Url, ca_file: Option<&Path>, timeout: Duration) -> anyhow::Result<Client> {
+    tls::install_provider();
+    let builder = Client::builder().no_proxy().redirect(redirect::Policy::none()).timeout(timeout);
+    let builder = builder.user_agent(concat!("usher/", env!("CARGO_PKG_VERSION")));
+    let builder = match ca_file {
+        Some(path) => {
+            let authorities = tls::read_authorities(path)?;
+            let certificates: Result<Vec<_>, _> = authorities.iter().map(|der| Certificate::from_der(der)).collect();
+            builder.tls_certs_only(certificates?)
+        }
+        // Otherwise a machine without CA certificates could not speak plain HTTP either.
+        None if url.scheme() == "http" => builder.tls_certs_only([]),
+        None => builder,
+    };
+    Ok(builder.build().map_err(FetchError::from)?)
+}
+
+pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, FetchError> {
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await? {
+        if body.len() + chunk.len() > limit {
+            return Err(FetchError::TooLarge(limit));
+        }
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body)
+}
+
+/// Also takes the `host:port` that the log gives.
+pub fn parse_url(text: &str) -> Result<Url, &'static str> {
+    let url = if text.contains("://") { Url::parse(text) } else { Url::parse(&format!("http://{text}")) };
+    url.ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or("expected a URL such as http://127.0.0.1:9353")
+}
+
+/// Without the user name, password and query, any of which may be a secret.
+pub fn shown(url: &Url) -> String {
+    format!("{}{}", url.origin().ascii_serialization(), url.path().trim_end_matches('/'))
+}
