@@ -120,6 +120,8 @@ pub struct MapFiles {
     pub geofeeds: Vec<NamedFile>,
     pub networks: Vec<NamedFile>,
     pub latency: Vec<NamedFile>,
+    /// How long a posted measurement counts once its prefix is no longer measured.
+    pub latency_lifetime: Duration,
 }
 
 #[derive(Debug, Clone)]
@@ -162,6 +164,8 @@ pub struct Allocation {
 pub struct Class {
     pub name: String,
     pub load_per_query: f64,
+    /// What each 1% of loss adds to a score.
+    pub loss_penalty: Duration,
     /// The clusters that may carry it, in rising order. Each has a server in `pool`.
     pub clusters: Vec<ClusterId>,
     pub pool: String,
@@ -222,6 +226,8 @@ pub struct Cluster {
     /// `None` is no limit.
     pub capacity: Option<f64>,
     pub class_capacity: Vec<(ClassId, f64)>,
+    /// Added to its score for every network.
+    pub cost: Duration,
     /// Whom it keeps first when full, best first.
     pub prefer: Vec<Match>,
     pub servers: Vec<ServerId>,

@@ -9,7 +9,8 @@ use crate::steering::{MapUnit, Pools};
 
 #[derive(Debug)]
 pub struct Reaches {
-    /// One for each class, then one for each set of clusters that a rule with `only` leaves a class.
+    /// One for each class, an empty one for unused slots, then one for each set of clusters that a rule with `only`
+    /// leaves a class.
     allowed: Vec<Reach>,
     /// A position in `allowed`, by network and then class.
     of_unit: Vec<u32>,
@@ -21,10 +22,15 @@ impl Reaches {
         let classes = || (0..config.classes.len()).map(ClassId::from_index);
         let whole = |class: ClassId| Reach { class, clusters: config.classes[class.index()].clusters.clone() };
         let mut allowed: Vec<_> = classes().map(whole).collect();
+        let unused = allowed.len() as u32;
+        allowed.push(Reach { class: ClassId(0), clusters: Vec::new() });
         let mut known = HashMap::new();
-        let mut of_unit = Vec::with_capacity(map.network_count() * config.classes.len());
-        for network in (0..map.network_count()).map(NetworkId::from_index) {
+        let mut of_unit = Vec::with_capacity(map.id_count() * config.classes.len());
+        for network in (0..map.id_count()).map(NetworkId::from_index) {
             of_unit.extend(classes().map(|class| {
+                if !map.is_used(network) {
+                    return unused;
+                }
                 if !map.rule(network, class).is_some_and(|rule| rule.only) {
                     return u32::from(class.0);
                 }

@@ -9,13 +9,10 @@ use super::gazetteer;
 use super::network::Origin;
 use super::place::{self, Place, Region};
 use super::record::parse_asn;
-use super::score::{Measurement, Score};
+use super::score::{MAX_ROUND_TRIP_MS, Measurement, Score};
 use super::sources::{Latency, Row};
 use crate::config::{ClusterId, Config, Location, NamedFile, Prefix, nearest};
 use crate::input::{Cell, Column, Diagnostic, Diagnostics, MAX_TABLE_BYTES, Source, read_source, read_table};
-
-/// A minute. More is a number in another unit.
-const MAX_ROUND_TRIP_MS: f64 = 60_000.0;
 
 const COUNTRY: Column = Column::optional("country", &["country_code", "country_iso_code", "alpha2code", "cc"]);
 const REGION: Column = Column::optional("region", &["region_code", "state", "subdivision", "province"]);

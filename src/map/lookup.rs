@@ -5,7 +5,7 @@
 
 use std::net::IpAddr;
 
-use super::NetworkId;
+use super::network::NetworkId;
 use super::space::{IPV4_DEPTH, IPV4_FIRST, IPV4_LAST, Runs, position};
 
 /// What is left of a leaf's 32 bits beside the scope.
@@ -120,15 +120,16 @@ impl Cursor<'_> {
     }
 }
 
+/// Its scopes count from the start of the line, also for IPv4.
 #[derive(Debug)]
-struct Tree {
+pub struct Tree {
     /// Each level holds every `FAN_OUT`th start of the one below it. The top comes first.
     levels: Vec<Vec<u128>>,
     runs: Runs<NetworkId>,
 }
 
 impl Tree {
-    fn new(runs: Runs<NetworkId>) -> Self {
+    pub fn new(runs: Runs<NetworkId>) -> Self {
         let above =
             |level: &Vec<u128>| (level.len() > FAN_OUT).then(|| level.iter().step_by(FAN_OUT).copied().collect());
         let mut levels: Vec<_> = std::iter::successors(above(&runs.starts), above).collect();
@@ -136,7 +137,7 @@ impl Tree {
         Self { levels, runs }
     }
 
-    fn locate(&self, position: u128) -> Located {
+    pub fn locate(&self, position: u128) -> Located {
         let index = self.levels.iter().chain([&self.runs.starts]).fold(0, |parent, level| {
             let first = parent * FAN_OUT;
             first + level[first..].iter().take(FAN_OUT).filter(|&&start| start <= position).count() - 1

@@ -35,6 +35,8 @@ pub struct Network {
     pub origin: Origin,
     /// One block of its addresses.
     pub example: Prefix,
+    /// Whether `example` is all of it.
+    pub is_one_block: bool,
     pub(super) treatment: Arc<Treatment>,
     /// In rising order of cluster.
     pub(super) measurements: Box<[(ClusterId, Measurement)]>,

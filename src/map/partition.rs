@@ -12,7 +12,7 @@ use super::policy::Policy;
 use super::ranking::Ranker;
 use super::score::Measurement;
 use super::sources::{Geo, Sources};
-use super::space::{Nesting, Runs, first_block};
+use super::space::{Nesting, Runs, bounds, first_block};
 use super::sphere::Point;
 use crate::config::{ClusterId, Config, Location, Prefix};
 
@@ -58,7 +58,11 @@ pub fn partition(
         if id.index() == networks.len() {
             let draft = &builder.drafts[id.index()];
             let around = measured.outward(draft.identity.measured).map(|index| latency[index]);
-            networks.push(builder.finish(config, draft, first_block(runs.starts[index], runs.end(index)), around));
+            let example = first_block(runs.starts[index], runs.end(index));
+            let is_one_block = bounds(example.address(), example.length()).1 == runs.end(index);
+            networks.push(Network { is_one_block, ..builder.finish(config, draft, example, around) });
+        } else {
+            networks[id.index()].is_one_block = false;
         }
     }
     (networks, runs)
@@ -191,6 +195,7 @@ impl Builder<'_, '_> {
             asn: draft.asn.or(treatment.asn),
             origin: draft.origin.clone(),
             example,
+            is_one_block: false,
             treatment,
             measurements: measurements.into_iter().collect(),
         }

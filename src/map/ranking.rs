@@ -1,6 +1,6 @@
 //! Puts the clusters of a class in order for one network.
 
-use super::score::{self, Basis, Measurement, Score};
+use super::score::{self, Basis, Measured, Score};
 use super::sphere::{ClusterTree, Point};
 use crate::config::{ClassId, ClusterId, Config, Location, Rule};
 
@@ -10,7 +10,7 @@ pub const MAX_CHOICES: usize = 12;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Choice {
     pub cluster: ClusterId,
-    /// The expected round trip, also where a rule set the order.
+    /// The expected round trip, with loss and cost, also where a rule set the order.
     pub score: Score,
     pub basis: Basis,
 }
@@ -20,8 +20,7 @@ pub struct Unit<'a> {
     pub class: ClassId,
     pub location: Option<Location>,
     pub rule: Option<&'a Rule>,
-    /// In rising order of cluster.
-    pub measurements: &'a [(ClusterId, Measurement)],
+    pub measurements: &'a Measured,
 }
 
 #[derive(Debug)]
@@ -29,6 +28,9 @@ pub struct Ranker {
     points: Vec<Option<Point>>,
     /// Each cluster's turn among equal scores.
     turns: Vec<usize>,
+    costs: Vec<Score>,
+    /// By class.
+    loss_penalties: Vec<Score>,
     groups: Vec<Group>,
     group_of_class: Vec<usize>,
 }
@@ -38,6 +40,12 @@ pub struct Ranker {
 struct Group {
     /// In rising order.
     clusters: Vec<ClusterId>,
+    tiers: Vec<Tier>,
+}
+
+/// The clusters of a group that cost the same, so that the nearest of them are the best.
+#[derive(Debug)]
+struct Tier {
     in_turn: Vec<ClusterId>,
     located: ClusterTree,
     unlocated_in_turn: Vec<ClusterId>,
@@ -54,7 +62,9 @@ impl Ranker {
             turns[index] = turn;
         }
 
-        let mut ranker = Self { points, turns, groups: Vec::new(), group_of_class: Vec::new() };
+        let costs = config.clusters.iter().map(|cluster| Score::from_duration(cluster.cost)).collect();
+        let loss_penalties = config.classes.iter().map(|class| Score::from_duration(class.loss_penalty)).collect();
+        let mut ranker = Self { points, turns, costs, loss_penalties, groups: Vec::new(), group_of_class: Vec::new() };
         for class in &config.classes {
             let known = ranker.groups.iter().position(|group| group.clusters == class.clusters);
             ranker.group_of_class.push(known.unwrap_or(ranker.groups.len()));
@@ -65,14 +75,27 @@ impl Ranker {
         ranker
     }
 
-    pub fn have_same_clusters(&self, a: ClassId, b: ClassId) -> bool {
+    pub fn rank_alike(&self, a: ClassId, b: ClassId, is_measured: bool) -> bool {
         self.group_of_class[a.index()] == self.group_of_class[b.index()]
+            && (!is_measured || self.loss_penalties[a.index()] == self.loss_penalties[b.index()])
     }
 
-    /// The clusters that are the nearest of some class, in rising order.
+    pub fn cost(&self, cluster: ClusterId) -> Score {
+        self.costs[cluster.index()]
+    }
+
+    /// The round trip that the distance suggests.
+    pub fn estimate(&self, point: Option<Point>, cluster: ClusterId) -> Option<Score> {
+        Some(Score::from_kilometres(point?.kilometres_to(self.points[cluster.index()]?)))
+    }
+
+    /// The clusters that are the nearest of some class, cost included, in rising order.
     pub fn nearest(&self, point: Point) -> Vec<ClusterId> {
-        let mut nearest: Vec<_> =
-            self.groups.iter().filter_map(|group| group.located.nearest(point, 1).next()).collect();
+        let score = |&cluster: &ClusterId| self.estimate(Some(point), cluster).map(|it| it.plus(self.cost(cluster)));
+        let of_group = |group: &Group| {
+            group.tiers.iter().filter_map(|tier| tier.located.nearest(point, 1).next()).min_by_key(score)
+        };
+        let mut nearest: Vec<_> = self.groups.iter().filter_map(of_group).collect();
         nearest.sort_unstable();
         nearest.dedup();
         nearest
@@ -87,13 +110,16 @@ impl Ranker {
         let group = self.group_of(unit);
         // A measured cluster may fall behind those that are farther away.
         let count = MAX_CHOICES + unit.measurements.len();
-        let mut candidates: Vec<_> = match unit.location {
-            Some(location) => {
-                let unlocated = group.unlocated_in_turn.iter().copied().take(count);
-                group.located.nearest(Point::new(location), count).chain(unlocated).collect()
+        let mut candidates = Vec::new();
+        for tier in &group.tiers {
+            match unit.location {
+                Some(location) => {
+                    candidates.extend(tier.located.nearest(Point::new(location), count));
+                    candidates.extend(tier.unlocated_in_turn.iter().take(count));
+                }
+                None => candidates.extend(tier.in_turn.iter().take(count)),
             }
-            None => group.in_turn.iter().copied().take(count).collect(),
-        };
+        }
         candidates.extend(unit.measurements.iter().map(|&(cluster, _)| cluster).filter(|&cluster| group.has(cluster)));
         candidates.sort_unstable();
         candidates.dedup();
@@ -105,15 +131,17 @@ impl Ranker {
     /// The rule's clusters, then the rest of `candidates` by score.
     fn rank(&self, unit: &Unit, candidates: Vec<ClusterId>) -> Vec<Choice> {
         let point = unit.location.map(Point::new);
-        let estimate =
-            |cluster: ClusterId| Some(Score::from_kilometres(point?.kilometres_to(self.points[cluster.index()]?)));
+        let estimate = |cluster: ClusterId| self.estimate(point, cluster);
+        let penalty = self.loss_penalties[unit.class.index()];
         let correction =
             score::correction(unit.measurements.iter().map(|&(cluster, measured)| (measured, estimate(cluster))));
         let choice = |cluster: ClusterId| {
-            let found = unit.measurements.binary_search_by_key(&cluster, |&(cluster, _)| cluster);
-            let (score, basis) =
-                score::score(found.ok().map(|at| unit.measurements[at].1), estimate(cluster), correction);
-            Choice { cluster, score, basis }
+            let (score, basis) = match (score::find(unit.measurements, cluster), estimate(cluster)) {
+                (Some(measured), _) => (measured.score(penalty), Basis::Measured),
+                (None, Some(estimate)) => (correction.added_to(estimate).score(penalty), Basis::Distance),
+                (None, None) => (Score::UNKNOWN, Basis::Unknown),
+            };
+            Choice { cluster, score: score.plus(self.cost(cluster)), basis }
         };
 
         let preferred = unit.rule.map_or(&[][..], |rule| &rule.prefer);
@@ -134,16 +162,18 @@ impl Ranker {
     }
 
     fn group(&self, clusters: &[ClusterId]) -> Group {
+        let mut sorted = clusters.to_vec();
+        sorted.sort_unstable_by_key(|&cluster| (self.cost(cluster), self.turns[cluster.index()]));
+        let tiers = sorted.chunk_by(|&a, &b| self.cost(a) == self.cost(b)).map(|in_turn| self.tier(in_turn));
+        Group { clusters: clusters.to_vec(), tiers: tiers.collect() }
+    }
+
+    fn tier(&self, in_turn: &[ClusterId]) -> Tier {
         let point = |cluster: ClusterId| self.points[cluster.index()];
-        let mut in_turn = clusters.to_vec();
-        in_turn.sort_unstable_by_key(|cluster| self.turns[cluster.index()]);
-        Group {
-            clusters: clusters.to_vec(),
-            located: ClusterTree::new(
-                clusters.iter().filter_map(|&cluster| Some((point(cluster)?, cluster))).collect(),
-            ),
+        Tier {
+            located: ClusterTree::new(in_turn.iter().filter_map(|&cluster| Some((point(cluster)?, cluster))).collect()),
             unlocated_in_turn: in_turn.iter().copied().filter(|&cluster| point(cluster).is_none()).collect(),
-            in_turn,
+            in_turn: in_turn.to_vec(),
         }
     }
 }

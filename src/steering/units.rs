@@ -22,7 +22,7 @@ pub struct Units {
 
 impl Units {
     pub fn new(config: &Config, map: &Map) -> Self {
-        Self { networks: map.network_count(), classes: config.classes.len() }
+        Self { networks: map.id_count(), classes: config.classes.len() }
     }
 
     pub fn count(self) -> usize {

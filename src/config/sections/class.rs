@@ -1,18 +1,25 @@
 //! `[class.NAME]`.
 
+use std::time::Duration;
+
 use super::cluster::DEFAULT_POOL;
 use super::map::MAX_LIST;
 use super::unique::unique;
 use crate::config::ids::ClusterId;
 use crate::config::model::{Class, Server};
-use crate::config::read::{List, Located, Names, Number, Table, Text, parse_name};
+use crate::config::read::{List, Located, Names, Number, Table, Text, Time, parse_name};
 
 pub const DEFAULT_CLASS: &str = "default";
+
+/// A lost packet costs up to a retransmission timeout, which starts at a second (RFC 6298): 10 ms for each 1% of loss.
+const DEFAULT_LOSS_PENALTY: Duration = Duration::from_millis(10);
 
 /// `servers` are in the order of their clusters, or `None` if some could not be read.
 pub fn class(name: &str, table: &mut Table, clusters: &Names<ClusterId>, servers: Option<&[Server]>) -> Option<Class> {
     let errors = table.errors();
     let load_per_query = table.optional("load_per_query", Number(1e-6..=1e12)).unwrap_or(1.0);
+    let loss_penalty = table.optional("loss_penalty", Time(Duration::ZERO..=Duration::from_secs(1)));
+    let loss_penalty = loss_penalty.unwrap_or(DEFAULT_LOSS_PENALTY);
     let listed = table.optional("clusters", List(Located(clusters), 1..=MAX_LIST));
     let pool = table.optional("pool", Located(Text(parse_name)));
     let servers = servers.filter(|_| table.errors() == errors)?;
@@ -38,5 +45,5 @@ pub fn class(name: &str, table: &mut Table, clusters: &Names<ClusterId>, servers
         clusters = unique("cluster", listed);
         clusters.sort_unstable();
     }
-    Some(Class { name: name.to_owned(), load_per_query, clusters, pool: pool_name.to_owned() })
+    Some(Class { name: name.to_owned(), load_per_query, loss_penalty, clusters, pool: pool_name.to_owned() })
 }

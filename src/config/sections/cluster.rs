@@ -1,6 +1,7 @@
 //! `[cluster.NAME]` and its servers.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::Duration;
 
 use super::map::{MAX_LIST, parse_selector};
 use super::unique::Seen;
@@ -8,7 +9,7 @@ use crate::config::capacity::{LoadUnit, parse_bit_rate};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServerId};
 use crate::config::model::{Cluster, Location, Match, Server};
 use crate::config::prefix::Family;
-use crate::config::read::{File, Form, Item, List, Located, Names, Number, Table, Text, parse_name};
+use crate::config::read::{File, Form, Item, List, Located, Names, Number, Table, Text, Time, parse_name};
 
 pub const DEFAULT_POOL: &str = "default";
 
@@ -42,6 +43,7 @@ pub fn cluster(
     let capacity = table.optional("capacity", Capacity).map(&mut note_unit);
     let class_capacity = table.by_name("class_capacity", classes, Capacity);
     let class_capacity = class_capacity.into_iter().map(|(class, capacity)| (class, note_unit(capacity))).collect();
+    let cost = table.optional("cost", Time(Duration::ZERO..=Duration::from_secs(10))).unwrap_or_default();
     let mut seen = Seen::new("match");
     let prefer = table
         .optional("prefer", List(Located(Text(parse_selector)), 0..=MAX_LIST))
@@ -59,7 +61,7 @@ pub fn cluster(
     let first = inventory.servers.len();
     inventory.servers.extend(servers.into_iter().map(|(server, _)| server));
     let servers = (first..inventory.servers.len()).map(ServerId::from_index).collect();
-    Some(Cluster { name: name.to_owned(), location, capacity, class_capacity, prefer, servers, token_file })
+    Some(Cluster { name: name.to_owned(), location, capacity, class_capacity, cost, prefer, servers, token_file })
 }
 
 /// One machine may serve in two pools under two names, but twice in one pool it would be twice in an answer.

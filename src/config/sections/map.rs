@@ -1,15 +1,21 @@
 //! `[map]` and `[[rule]]`.
 
+use std::time::Duration;
+
 use super::unique::{Seen, unique};
 use crate::config::ids::{ClassId, ClusterId};
 use crate::config::model::{MapFiles, Match, Rule, Selector};
-use crate::config::read::{File, Flag, List, Located, Names, Table, Text};
+use crate::config::read::{File, Flag, List, Located, Names, Table, Text, Time};
 use crate::config::suggest::suggestion;
 
 /// A geofeed from each of many thousand providers.
 const MAX_FILES: usize = 10_000;
 /// All prefixes of the largest provider fit one list, and so does every cluster or class.
 pub const MAX_LIST: usize = 100_000;
+
+/// Outlasts a restart of the agents or a pause between a network's clients, but few changes of route.
+const LATENCY_LIFETIME: Duration = Duration::from_hours(1);
+const LATENCY_LIFETIMES: Time = Time(Duration::from_secs(1)..=Duration::from_hours(7 * 24));
 
 const CONTINENTS: [&str; 7] = ["AF", "AN", "AS", "EU", "NA", "OC", "SA"];
 
@@ -21,6 +27,7 @@ pub fn files(table: &mut Table) -> MapFiles {
         geofeeds: table.optional("geofeeds", files()).unwrap_or_default(),
         networks: table.optional("networks", files()).unwrap_or_default(),
         latency: table.optional("latency", files()).unwrap_or_default(),
+        latency_lifetime: table.optional("latency_lifetime", LATENCY_LIFETIMES).unwrap_or(LATENCY_LIFETIME),
     }
 }
 

@@ -1,0 +1,180 @@
+//! Smooths and ages the measurements between prefixes and clusters, in bounded memory.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::sample::Sample;
+use crate::config::{ClusterId, Prefix};
+use crate::map::score::{Measurement, Score};
+
+/// Pairs of a prefix and a cluster: some tens of megabytes.
+const CAPACITY: usize = 500_000;
+
+/// Earlier samples lose weight over about this time, so that a change of route shows within a minute or two.
+const SMOOTHING: Duration = Duration::from_secs(60);
+
+/// They also lose weight to each new sample, so that an agent that posts often is followed sooner.
+const KEPT_BY_EACH_SAMPLE: f64 = 0.8;
+
+/// A measurement counts in full for this share of its lifetime, and then fades evenly.
+const FRESH_SHARE: f64 = 0.25;
+
+/// A cluster stops measuring the clients that have left it. While others still measure them, its last word ages
+/// this many times slower: they stay moved, yet a mended route is tried again within a day by default.
+const HOLD: u32 = 24;
+
+#[derive(Debug)]
+pub struct RoundTrips {
+    /// Each in rising order of cluster.
+    pairs: BTreeMap<Prefix, Vec<Pair>>,
+    count: usize,
+    capacity: usize,
+    lifetime: Duration,
+    evicted: u64,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Pair {
+    cluster: ClusterId,
+    smoothed: Measurement,
+    /// The samples behind `smoothed`, as they weighed at `at`.
+    weight: f32,
+    at: Duration,
+}
+
+/// What is known of a prefix and a cluster at one time.
+#[derive(Debug, Clone, Copy)]
+pub struct Reading {
+    pub cluster: ClusterId,
+    pub(super) measurement: Measurement,
+    /// How far it counts against what would be assumed without it, from 0 to 1.
+    pub trust: f64,
+}
+
+/// All that is kept of a pair. Recording it as a sample brings the pair back.
+#[derive(Debug, Clone, Copy)]
+pub struct Record {
+    pub prefix: Prefix,
+    pub cluster: ClusterId,
+    pub round_trip: Score,
+    pub loss: f64,
+    pub weight: f64,
+    pub at: Duration,
+}
+
+impl RoundTrips {
+    pub fn new(lifetime: Duration) -> Self {
+        Self::with_capacity(lifetime, CAPACITY)
+    }
+
+    pub(in crate::map) fn with_capacity(lifetime: Duration, capacity: usize) -> Self {
+        Self { pairs: BTreeMap::new(), count: 0, capacity, lifetime, evicted: 0 }
+    }
+
+    pub fn record(&mut self, Sample { prefix, cluster, measurement, weight }: Sample, now: Duration) {
+        let pairs = self.pairs.entry(prefix).or_default();
+        match pairs.binary_search_by_key(&cluster, |pair| pair.cluster) {
+            Ok(found) => {
+                let pair = &mut pairs[found];
+                let faded = (-now.saturating_sub(pair.at).div_duration_f64(SMOOTHING)).exp();
+                let total = f64::from(pair.weight) * faded * KEPT_BY_EACH_SAMPLE + weight;
+                let smoothed = pair.smoothed.towards(measurement, weight / total);
+                *pair = Pair { cluster, smoothed, weight: total as f32, at: now };
+            }
+            Err(place) => {
+                pairs.reserve_exact(1);
+                pairs.insert(place, Pair { cluster, smoothed: measurement, weight: weight as f32, at: now });
+                self.count += 1;
+            }
+        }
+        if self.count > self.capacity {
+            self.evict(now);
+        }
+    }
+
+    /// Drops the measurements that no longer count.
+    pub fn expire(&mut self, now: Duration) {
+        let lifetime = self.lifetime;
+        self.count = 0;
+        self.pairs.retain(|_, pairs| {
+            let latest = latest(pairs);
+            pairs.retain(|pair| pair.trust(latest, lifetime, now) > 0.0);
+            self.count += pairs.len();
+            !pairs.is_empty()
+        });
+    }
+
+    /// Pairs of a prefix and a cluster.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Pairs that were dropped for lack of room, since the start.
+    pub fn evicted(&self) -> u64 {
+        self.evicted
+    }
+
+    pub fn records(&self) -> impl Iterator<Item = Record> {
+        self.pairs.iter().flat_map(|(&prefix, pairs)| pairs.iter().map(move |pair| pair.record(prefix)))
+    }
+
+    /// For each cluster, the longest prefix around `address` that it has measured, and the trust in that.
+    pub fn around(&self, address: IpAddr, now: Duration) -> Vec<(Record, f64)> {
+        let mut found = BTreeMap::new();
+        let prefixes = (0..=128).map_while(|length| Prefix::new(address, length).ok());
+        for (&prefix, pairs) in prefixes.filter_map(|prefix| self.pairs.get_key_value(&prefix)) {
+            let trusted = pairs.iter().map(|pair| (pair.record(prefix), pair.trust(latest(pairs), self.lifetime, now)));
+            found.extend(trusted.filter(|&(_, trust)| trust > 0.0).map(|it| (it.0.cluster, it)));
+        }
+        found.into_values().collect()
+    }
+
+    /// Each prefix, before those inside it, with its readings and how busy it is.
+    pub(super) fn readings(&self, now: Duration) -> impl Iterator<Item = (Prefix, Vec<Reading>, f64)> {
+        self.pairs.iter().map(move |(&prefix, pairs)| {
+            let latest = latest(pairs);
+            let readings = pairs.iter().map(|pair| Reading {
+                cluster: pair.cluster,
+                measurement: pair.smoothed,
+                trust: pair.trust(latest, self.lifetime, now),
+            });
+            (prefix, readings.filter(|reading| reading.trust > 0.0).collect(), activity(pairs, self.lifetime, now))
+        })
+    }
+
+    /// Drops the quietest tenth of the prefixes at once, so that the search for them is rare.
+    fn evict(&mut self, now: Duration) {
+        let mut quietest: Vec<_> =
+            self.pairs.iter().map(|(&prefix, pairs)| (activity(pairs, self.lifetime, now), prefix)).collect();
+        let last = quietest.len() / 10;
+        quietest.select_nth_unstable_by(last, |a, b| a.0.total_cmp(&b.0));
+        for pairs in quietest[..=last].iter().filter_map(|(_, prefix)| self.pairs.remove(prefix)) {
+            self.count -= pairs.len();
+            self.evicted += pairs.len() as u64;
+        }
+    }
+}
+
+impl Pair {
+    /// `latest` is when any cluster last measured the prefix.
+    fn trust(&self, latest: Duration, lifetime: Duration, now: Duration) -> f64 {
+        let age = now.saturating_sub(latest).max(now.saturating_sub(self.at) / HOLD);
+        ((1.0 - age.div_duration_f64(lifetime)) / (1.0 - FRESH_SHARE)).clamp(0.0, 1.0)
+    }
+
+    fn record(&self, prefix: Prefix) -> Record {
+        let Measurement { round_trip, loss } = self.smoothed;
+        Record { prefix, cluster: self.cluster, round_trip, loss, weight: self.weight.into(), at: self.at }
+    }
+}
+
+fn latest(pairs: &[Pair]) -> Duration {
+    pairs.iter().map(|pair| pair.at).max().unwrap_or_default()
+}
+
+/// Recent samples stand for recent clients.
+fn activity(pairs: &[Pair], lifetime: Duration, now: Duration) -> f64 {
+    let left = |pair: &Pair| (1.0 - now.saturating_sub(pair.at).div_duration_f64(lifetime)).max(0.0);
+    pairs.iter().map(|pair| f64::from(pair.weight) * left(pair)).sum()
+}

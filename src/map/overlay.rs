@@ -1,0 +1,33 @@
+//! Takes measured prefixes out of their networks, and gives them to slots: ids that follow those of the files.
+
+use std::net::IpAddr;
+
+use super::lookup::{Located, Tree};
+use super::network::NetworkId;
+use super::space::{IPV4_DEPTH, Nesting, Runs, position};
+use crate::config::Prefix;
+
+/// Fixed, so that no table of units ever changes size. A slot takes any number of prefixes that rank alike.
+pub const SLOTS: usize = 4096;
+
+/// In place of a slot: the addresses stay in their network.
+const NO_SLOT: NetworkId = NetworkId(u32::MAX);
+
+#[derive(Debug)]
+pub struct Overlay(Tree);
+
+impl Overlay {
+    /// Each block lies in one of the files' networks. One without a slot is a hole in a wider one.
+    pub fn new(blocks: &[(Prefix, Option<NetworkId>)]) -> Self {
+        let nesting = Nesting::new(blocks.iter().map(|block| block.0));
+        let slot = |index: Option<usize>, ()| index.and_then(|index| blocks[index].1).unwrap_or(NO_SLOT);
+        Self(Tree::new(nesting.innermost.combine(&Runs::new(()), slot)))
+    }
+
+    /// `located` is what the files say. The scope also stops short of every edge of the overlay.
+    pub fn refine(&self, address: IpAddr, located: Located) -> Located {
+        let Located { network, scope } = self.0.locate(position(address));
+        let scope = if address.is_ipv4() { scope.saturating_sub(IPV4_DEPTH) } else { scope };
+        Located { network: if network == NO_SLOT { located.network } else { network }, scope: scope.max(located.scope) }
+    }
+}

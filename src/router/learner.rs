@@ -1,0 +1,151 @@
+//! Turns posted measurements into maps, on a thread of its own, so that no flood of them can delay a control step.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant, SystemTime};
+use std::{io, mem};
+
+use arc_swap::ArcSwap;
+
+use super::setup::Tables;
+use crate::config::Config;
+use crate::map::{Effects, Map, RoundTrips, Sample};
+use crate::state::{restore_round_trips, save_round_trips};
+
+/// Fifty full requests, in about 30 MB.
+const MAX_WAITING: usize = 500_000;
+
+/// A crash loses no more than the agents soon send again.
+const SAVE_INTERVAL: Duration = Duration::from_secs(60);
+
+/// After deriving a map the thread rests this many times as long, so that it takes at most a quarter of a core.
+const REST_FACTOR: u32 = 3;
+
+/// With nothing new, measurements only fade, and this many maps in a lifetime follow that closely.
+const MAPS_PER_LIFETIME: u32 = 100;
+
+/// What the thread shares with the API and the control loop.
+pub(super) struct Learning {
+    pub latest: ArcSwap<Learned>,
+    pub accepted: AtomicU64,
+    waiting: Mutex<Vec<Sample>>,
+    round_trips: RwLock<RoundTrips>,
+    /// A moment on both clocks, so that times can be saved and yet never jump.
+    epoch: (Instant, Duration),
+}
+
+pub(super) struct Learned {
+    pub map: Arc<Map>,
+    pub effects: Effects,
+    pub held: usize,
+    pub evicted: u64,
+    pub derivation_time: Duration,
+}
+
+/// The running thread. Dropping it saves the measurements and stops it.
+pub(super) struct Learner {
+    stop: Sender<()>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Learning {
+    /// Starts from the saved measurements.
+    pub fn restore(tables: &Tables) -> Self {
+        let epoch = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        let round_trips = restore_round_trips(&tables.config, epoch.1);
+        Self {
+            latest: ArcSwap::from_pointee(Learned::new(&round_trips, &tables.map, epoch.1)),
+            accepted: AtomicU64::new(0),
+            waiting: Mutex::default(),
+            round_trips: RwLock::new(round_trips),
+            epoch,
+        }
+    }
+
+    /// Takes all of them, or none if too many are waiting.
+    pub fn offer(&self, samples: &[Sample]) -> bool {
+        let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
+        let has_room = waiting.len() + samples.len() <= MAX_WAITING;
+        if has_room {
+            waiting.extend_from_slice(samples);
+            self.accepted.fetch_add(samples.len() as u64, Ordering::Relaxed);
+        }
+        has_room
+    }
+
+    pub fn round_trips(&self) -> RwLockReadGuard<'_, RoundTrips> {
+        self.round_trips.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Since the Unix epoch.
+    pub fn now(&self) -> Duration {
+        self.epoch.1 + self.epoch.0.elapsed()
+    }
+
+    fn run(&self, config: &Config, stop: &Receiver<()>) {
+        let (mut derived, mut saved, mut is_unsaved) = (Instant::now(), Instant::now(), false);
+        loop {
+            let rest = (config.allocation.interval / 2).max(self.latest.load().derivation_time * REST_FACTOR);
+            let is_stopping = stop.recv_timeout(rest) != Err(RecvTimeoutError::Timeout);
+            let has_news = self.record_waiting();
+            is_unsaved |= has_news;
+            if is_unsaved && (is_stopping || saved.elapsed() >= SAVE_INTERVAL) {
+                let result = save_round_trips(config, &self.round_trips());
+                (saved, is_unsaved) = (Instant::now(), result.inspect_err(|error| tracing::warn!("{error}")).is_err());
+            }
+            if is_stopping {
+                return;
+            }
+            let is_due = derived.elapsed() >= config.map.latency_lifetime / MAPS_PER_LIFETIME;
+            if has_news || (is_due && self.latest.load().held > 0) {
+                derived = Instant::now();
+                if catch_unwind(AssertUnwindSafe(|| self.derive())).is_err() {
+                    tracing::error!("ranking by round trips failed; the last ranking stays in force");
+                }
+            }
+        }
+    }
+
+    /// Whether there were any.
+    fn record_waiting(&self) -> bool {
+        let samples = mem::take(&mut *self.waiting.lock().unwrap_or_else(PoisonError::into_inner));
+        let (mut round_trips, now) = (self.round_trips.write().unwrap_or_else(PoisonError::into_inner), self.now());
+        samples.iter().for_each(|&sample| round_trips.record(sample, now));
+        !samples.is_empty()
+    }
+
+    fn derive(&self) {
+        let now = self.now();
+        self.round_trips.write().unwrap_or_else(PoisonError::into_inner).expire(now);
+        self.latest.store(Arc::new(Learned::new(&self.round_trips(), &self.latest.load_full().map, now)));
+    }
+}
+
+impl Learned {
+    fn new(round_trips: &RoundTrips, previous: &Map, now: Duration) -> Self {
+        let begun = Instant::now();
+        let (map, effects) = round_trips.derive(previous, now);
+        let (held, evicted) = (round_trips.count(), round_trips.evicted());
+        Self { map: Arc::new(map), effects, held, evicted, derivation_time: begun.elapsed() }
+    }
+}
+
+impl Learner {
+    pub fn start(learning: Arc<Learning>, config: Arc<Config>) -> io::Result<Self> {
+        let (stop, stopped) = channel();
+        let thread = thread::Builder::new().name("usher-latency".to_owned());
+        Ok(Self { stop, thread: Some(thread.spawn(move || learning.run(&config, &stopped))?) })
+    }
+}
+
+impl Drop for Learner {
+    fn drop(&mut self) {
+        let _ = self.stop.send(());
+        if self.thread.take().is_some_and(|thread| thread.join().is_err()) {
+            tracing::error!("the thread that ranks by round trips had ended in a panic");
+        }
+    }
+}
