@@ -66,6 +66,7 @@ impl Explain {
         write_reasons(&mut text, &explanation)?;
         let spares = if self.all { usize::MAX } else { SPARES_SHOWN };
         write_clusters(&mut text, &explanation, spares)?;
+        write_round_trips(&mut text, &explanation)?;
         for cluster in explanation.clusters.iter().filter(|cluster| !cluster.servers.is_empty()) {
             write_servers(&mut text, cluster, spares)?;
         }
@@ -157,6 +158,19 @@ fn write_clusters(text: &mut String, explanation: &Explanation, spares: usize) -
     let columns = [Text("CLUSTER"), Number("SCORE"), Text("RANKED BY"), Number("USED"), Text("STANDING")];
     write!(text, "\n{}", Table::new(columns, rows))?;
     write_rest(text, clusters.len() - shown.len(), "more cluster")
+}
+
+fn write_round_trips(text: &mut String, explanation: &Explanation) -> fmt::Result {
+    if explanation.round_trips.is_empty() {
+        return Ok(());
+    }
+    let rows = explanation.round_trips.iter().map(|it| {
+        let (round_trip, loss) = (format!("{:.1} ms", it.rtt_ms), format!("{:.1}%", it.loss * 100.0));
+        [it.cluster.clone(), it.prefix.clone(), round_trip, loss, format!("{:.0}s", it.age_seconds), percent(it.weight)]
+    });
+    let columns =
+        [Text("MEASURED BY"), Text("PREFIX"), Number("ROUND TRIP"), Number("LOSS"), Number("AGE"), Number("WEIGHT")];
+    write!(text, "\n{}", Table::new(columns, rows))
 }
 
 fn write_servers(text: &mut String, cluster: &Candidate, spares: usize) -> fmt::Result {

@@ -3,10 +3,11 @@
 //! A cluster's reported load is shared among the units by the answers that sent them there, and that clients may
 //! still be using. Where no load is reported, an answer stands for its class's `load_per_query`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use crate::config::{ClusterId, Config};
+use crate::map::NetworkId;
 use crate::steering::{Seats, UnitId, Units};
 
 /// Rates are averaged over about this many seconds: a surge shows within a few steps, and one burst is not a surge.
@@ -53,6 +54,11 @@ impl Estimator {
         }
         let load_per_query = config.classes.iter().map(|class| class.load_per_query).collect();
         Self { units, load_per_query, lags, flows: BTreeMap::new() }
+    }
+
+    /// For slots whose addresses have left them.
+    pub fn forget(&mut self, networks: &BTreeSet<NetworkId>) {
+        self.flows.retain(|&(unit, _), _| !networks.contains(&self.units.get(unit).network));
     }
 
     /// `answers` followed `seats` during `elapsed`. `loads` are by cluster.

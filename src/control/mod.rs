@@ -13,6 +13,7 @@ mod round;
 mod spreading;
 mod step;
 mod supply;
+mod targets;
 #[cfg(test)]
 mod tests;
 

@@ -50,6 +50,11 @@ impl Placer {
         Self { as_if_healthy: Supply::new(&config, |_, _| true), config, map, units, reaches }
     }
 
+    pub fn follow(&mut self, map: Arc<Map>) {
+        self.reaches = Reaches::new(&self.config, &map);
+        self.map = map;
+    }
+
     pub fn as_if_healthy(&self) -> &Supply {
         &self.as_if_healthy
     }

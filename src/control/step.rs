@@ -59,6 +59,15 @@ impl Control {
         self.reports.record(report, now);
     }
 
+    /// Takes a map that measurements have derived from the first one. It takes effect at the next step.
+    pub fn follow(&mut self, map: &Arc<Map>) {
+        if !Arc::ptr_eq(map, &self.map) {
+            self.estimator.forget(&map.vacated_since(&self.map).collect());
+            self.placer.follow(Arc::clone(map));
+            self.map = Arc::clone(map);
+        }
+    }
+
     /// Steps may come at any distance in time, so a change of health need not wait for the interval.
     pub fn step(&mut self, healthy: impl Fn(ServerId, Family) -> bool, now: Duration) -> Round {
         let config = &*self.config;

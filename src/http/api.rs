@@ -8,7 +8,7 @@ use std::time::Duration;
 use axum::Json;
 use axum::body::Bytes;
 use axum::extract::rejection::QueryRejection;
-use axum::extract::{FromRequest, FromRequestParts, Query, Request};
+use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Query, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
@@ -85,11 +85,16 @@ fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Result<T, Ref
 }
 
 pub(super) async fn read_body(request: Request) -> Result<Bytes, Refusal> {
+    read_body_within(request, MAX_BODY_BYTES).await
+}
+
+pub(super) async fn read_body_within(mut request: Request, limit: usize) -> Result<Bytes, Refusal> {
+    DefaultBodyLimit::max(limit).apply(&mut request);
     let body = tokio::time::timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await;
     let body = body.map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?;
     body.map_err(|rejection| match rejection.status() {
         status @ StatusCode::PAYLOAD_TOO_LARGE => {
-            Refusal::new(status, format!("the body is larger than the limit of {} KiB", MAX_BODY_BYTES >> 10))
+            Refusal::new(status, format!("the body is larger than the limit of {} KiB", limit >> 10))
         }
         status => Refusal::new(status, rejection.body_text()),
     })

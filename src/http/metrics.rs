@@ -9,7 +9,7 @@ use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
 use crate::answer::Rcode;
 use crate::router::status::{Cluster, Status};
-use crate::router::{COOKIE_STATES, DROP_REASONS, Live, QUERY_TYPES, QueryCounters, TRANSPORTS};
+use crate::router::{COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, TRANSPORTS};
 use crate::transport::Counts;
 
 /// A router that is still starting has only `usher_build_info` and `usher_ready`.
@@ -27,6 +27,7 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         scrape.queries(&live.queries)?;
         scrape.listeners(&listeners)?;
         scrape.control(&status)?;
+        scrape.round_trips(live.latency_counts())?;
         scrape.clusters(&status.clusters)?;
         scrape.servers(&status.clusters)?;
     }
@@ -94,6 +95,18 @@ impl Scrape {
         self.gauge("map_networks", "Networks in the map.", tables.networks as f64)?;
         let built = tables.geo_build_time.map(|time| ([], time as f64));
         self.gauges("map_geo_build_time_seconds", "When the geo data was made, in Unix time.", [], built)
+    }
+
+    fn round_trips(&self, counts: LatencyCounts) -> Result<()> {
+        let LatencyCounts { accepted, evicted, held, effects, derivation_seconds } = counts;
+        self.counter("latency_accepted_total", "Posted measurements that were taken.", accepted)?;
+        self.counter("latency_evicted_total", "Measurements dropped for lack of room.", evicted)?;
+        self.gauge("latency_measurements", "Measured pairs of a prefix and a cluster.", held as f64)?;
+        self.gauge("latency_networks", "Whole networks ranked by posted measurements.", effects.networks as f64)?;
+        self.gauge("latency_slots", "Slots that hold prefixes.", effects.slots as f64)?;
+        let prefixes = [(["apart"], effects.prefixes as f64), (["left_out"], effects.left_out as f64)];
+        self.gauges("latency_prefixes", "Prefixes that rank unlike their network.", ["state"], prefixes)?;
+        self.gauge("latency_ranking_duration_seconds", "Time that the last ranking took.", derivation_seconds)
     }
 
     fn clusters(&self, clusters: &[Cluster]) -> Result<()> {

@@ -3,6 +3,7 @@
 mod access;
 mod api;
 mod error;
+mod latency;
 mod metrics;
 mod routes;
 mod server;

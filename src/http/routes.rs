@@ -11,7 +11,7 @@ use axum::routing::{get, post};
 
 use super::access::{Access, guard};
 use super::error::Refusal;
-use super::{api, metrics};
+use super::{api, latency, metrics};
 use crate::router::Handle;
 
 const INDEX: &str = concat!(
@@ -25,6 +25,8 @@ GET  /metrics                          for Prometheus
 GET  /api/v1/status                    clusters, servers and their health
 GET  /api/v1/explain?name=&client=     why a client gets its answer
 POST /api/v1/reports                   the load of a cluster or a server
+POST /api/v1/latency                   round trips between prefixes and clusters
+GET  /api/v1/ping-targets/CLUSTER      addresses that are worth measuring
 "
 );
 
@@ -36,7 +38,10 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
         .route("/api/v1/explain", get(api::explain))
         .route_layer(from_fn_with_state(access, guard));
     // Each of these handlers takes a `Caller`, and asks it about every cluster that the request names.
-    let for_agents = Router::new().route("/api/v1/reports", post(api::report));
+    let for_agents = Router::new()
+        .route("/api/v1/reports", post(api::report))
+        .route("/api/v1/latency", post(latency::measure))
+        .route("/api/v1/ping-targets/{cluster}", get(latency::ping_targets));
     Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))

@@ -22,7 +22,7 @@ mod tests;
 mod view;
 mod world;
 
-pub use learning::{Effects, Record, RoundTrips, Sample, SampleError, WIDEST_PREFIX};
+pub use learning::{Effects, RoundTrips, Sample, WIDEST_PREFIX};
 pub use lookup::Located;
 pub use network::{Network, NetworkId, Origin};
 pub use ranking::Choice;

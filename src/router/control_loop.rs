@@ -112,6 +112,7 @@ impl Stepper {
             self.control.record(report, at.saturating_duration_since(self.started));
         }
         let begun = Instant::now();
+        self.control.follow(&self.generation.learning.latest.load().map);
         // Read once, so that a verdict that turns during the step cannot make it disagree with itself.
         let verdicts: Vec<_> = (0..tables.config.servers.len())
             .map(|index| Family::BOTH.map(|family| health.is_healthy(ServerId::from_index(index), family)))

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::latency::HeldRoundTrip;
 use super::question::Question;
 use super::setup::Tables;
 use super::status::Unit;
@@ -13,7 +14,7 @@ use crate::answer::Ask;
 use crate::config::{Config, Family, Prefix, Selector, WhenDown};
 use crate::control::{self, Control, Round};
 use crate::health::Health;
-use crate::map::{Basis, Located, Score, WinningRule};
+use crate::map::{Basis, Located, WinningRule};
 use crate::zone::WireName;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -38,6 +39,7 @@ pub struct Explanation {
     pub answers: Vec<Answer>,
     /// Best first.
     pub clusters: Vec<Candidate>,
+    pub round_trips: Vec<HeldRoundTrip>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -149,7 +151,7 @@ impl Tables {
 }
 
 pub(super) fn explain(
-    Tables { config, catalog, map }: &Tables,
+    Tables { config, catalog, .. }: &Tables,
     round: &Round,
     health: Option<&Health>,
     question: &Question,
@@ -171,6 +173,7 @@ pub(super) fn explain(
         Some(trace) => answers(&clusters, trace.is_down.then_some(&service.when_down), family),
         None => (Outcome::NoData, Vec::new()),
     };
+    let map = &round.steering.map;
     let Located { network: network_id, scope } = map.locate_client(ask.resolver, ask.subnet);
     let network = map.network(network_id);
     Ok(Explanation {
@@ -196,6 +199,7 @@ pub(super) fn explain(
         outcome,
         answers,
         clusters,
+        round_trips: Vec::new(),
     })
 }
 
@@ -250,7 +254,7 @@ impl Candidate {
         let state = &round.clusters[cluster];
         Self {
             name: config.clusters[cluster].name.clone(),
-            score_ms: (score != Score::UNKNOWN).then(|| score.milliseconds()),
+            score_ms: (!round.steering.map.is_guess(found.choice)).then(|| score.milliseconds()),
             ranked_by: ranked_by.to_owned(),
             standing,
             share,

@@ -11,9 +11,11 @@ use arc_swap::ArcSwap;
 use super::counters::QueryCounters;
 use super::explanation::{self, Explanation, NotSteered};
 use super::inbox::{LoadReport, ReportError};
+use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
 use super::question::Question;
 use super::snapshot::{Generation, Snapshot};
 use super::status::{self, Status};
+use crate::config::UnknownName;
 use crate::state::Keyring;
 use crate::transport;
 
@@ -63,8 +65,24 @@ impl Live {
 
     pub fn explain(&self, question: &Question) -> Result<Explanation, NotSteered> {
         let snapshot = self.snapshots.load_full();
-        let Generation { tables, health, .. } = &*snapshot.generation;
-        explanation::explain(tables, &snapshot.round, Some(health), question)
+        let Generation { tables, health, learning, .. } = &*snapshot.generation;
+        let explanation = explanation::explain(tables, &snapshot.round, Some(health), question)?;
+        let located = explanation.resolver.filter(|_| explanation.network.is_resolvers).unwrap_or(explanation.client);
+        Ok(Explanation { round_trips: learning.covering(&tables.config, located), ..explanation })
+    }
+
+    /// All take effect within a step or two, or none does.
+    pub fn measure(&self, posted: &[PostedRoundTrip]) -> Result<(), LatencyError> {
+        let generation = &self.snapshots.load_full().generation;
+        generation.learning.post(&generation.tables.config, posted)
+    }
+
+    pub fn ping_targets(&self, cluster: &str, limit: usize) -> Result<PingTargets, UnknownName> {
+        PingTargets::new(&self.snapshots.load_full(), cluster, limit)
+    }
+
+    pub fn latency_counts(&self) -> LatencyCounts {
+        self.snapshots.load().generation.learning.counts()
     }
 
     /// The report takes effect at the next step. A refused one changes nothing.

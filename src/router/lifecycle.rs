@@ -14,6 +14,7 @@ use super::control_loop::{Bell, ControlLoop};
 use super::counters::QueryCounters;
 use super::handle::{Handle, Live};
 use super::inbox::Inbox;
+use super::learner::{Learner, Learning};
 use super::responder::Responder;
 use super::setup::{Setup, Tables};
 use super::snapshot::Generation;
@@ -40,6 +41,7 @@ pub struct Router {
     serving: Serving,
     encrypted: Option<EncryptedServing>,
     control: ControlLoop,
+    learner: Learner,
     live: Arc<Live>,
 }
 
@@ -99,7 +101,9 @@ impl Router {
             follow_steered_cname: dns.follow_steered_cname,
             rate_limiter: dns.rate_limit.as_ref().map(RateLimiter::new).map(Arc::new),
         };
-        let generation = Arc::new(Generation { tables, authority, health, inbox: Inbox::default() });
+        let learning = Arc::new(Learning::restore(&tables));
+        let learner = Learner::start(Arc::clone(&learning), Arc::clone(&tables.config)).map_err(StartError::Threads)?;
+        let generation = Arc::new(Generation { tables, authority, health, inbox: Inbox::default(), learning });
         let control = tokio::task::spawn_blocking(move || ControlLoop::start(generation, lanes, bell)).await;
         let control = control.map_err(io::Error::other).flatten().map_err(StartError::Threads)?;
 
@@ -125,7 +129,7 @@ impl Router {
             failed_steps: Arc::clone(&control.failures),
         };
         let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
-        Ok(Self { serving, encrypted, control, live })
+        Ok(Self { serving, encrypted, control, learner, live })
     }
 
     pub fn live(&self) -> &Arc<Live> {
@@ -137,6 +141,7 @@ impl Router {
         drop(self.encrypted);
         self.serving.shutdown();
         drop(self.control);
+        drop(self.learner);
     }
 }
 

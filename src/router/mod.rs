@@ -6,6 +6,8 @@ mod counters;
 pub mod explanation;
 mod handle;
 mod inbox;
+mod latency;
+mod learner;
 mod lifecycle;
 mod panics;
 mod question;
@@ -20,6 +22,7 @@ pub use counters::{COOKIE_STATES, DROP_REASONS, QUERY_TYPES, QueryCounters, TRAN
 pub use explanation::Explanation;
 pub use handle::{Handle, Live};
 pub use inbox::LoadReport;
+pub use latency::{LatencyCounts, LatencyError, PostedRoundTrip};
 pub use lifecycle::{Bound, Router};
 pub use question::{Client, QueryName, QueryType, Question};
 pub use setup::{Setup, Tables};

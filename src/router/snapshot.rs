@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::inbox::Inbox;
+use super::learner::Learning;
 use super::setup::Tables;
 use crate::answer::Authority;
 use crate::control::Round;
@@ -26,4 +27,5 @@ pub(super) struct Generation {
     pub authority: Authority,
     pub health: Health,
     pub inbox: Inbox,
+    pub learning: Arc<Learning>,
 }

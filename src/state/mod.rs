@@ -2,10 +2,12 @@
 
 mod folder;
 mod keyring;
+mod round_trips;
 mod secrets;
 mod token;
 
 pub use folder::{StateDir, WriteError};
 pub use keyring::{Holder, Keyring};
+pub use round_trips::{restore_round_trips, save_round_trips};
 pub use secrets::{NamedSecrets, SecretError, Secrets, token_path};
 pub use token::Token;

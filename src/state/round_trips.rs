@@ -30,7 +30,14 @@ type Row<'a> = (String, Cow<'a, str>, f64, f32, f32, u64);
 pub fn save_round_trips(config: &Config, round_trips: &RoundTrips) -> Result<(), WriteError> {
     let rows = round_trips.records().map(|it| -> Row {
         let cluster = Cow::from(&config.clusters[it.cluster.index()].name);
-        (it.prefix.to_string(), cluster, it.round_trip.milliseconds(), it.loss as f32, it.weight as f32, it.at.as_secs())
+        (
+            it.prefix.to_string(),
+            cluster,
+            it.round_trip.milliseconds(),
+            it.loss as f32,
+            it.weight as f32,
+            it.at.as_secs(),
+        )
     });
     let saved = Saved { version: VERSION, measurements: rows.collect::<Vec<_>>() };
     StateDir::new(&config.state_dir).write(FILE, &serde_json::to_vec(&saved).expect("it holds only text and numbers"))

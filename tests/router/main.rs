@@ -12,6 +12,7 @@ mod mistakes;
 mod observing;
 mod proxied;
 mod reports;
+mod round_trips;
 mod serving;
 mod sites;
 mod spilling;

@@ -10,5 +10,5 @@ mod slots;
 mod store;
 
 pub use derive::Effects;
-pub use sample::{Sample, SampleError, WIDEST_PREFIX};
-pub use store::{Record, RoundTrips};
+pub use sample::{Sample, WIDEST_PREFIX};
+pub use store::RoundTrips;

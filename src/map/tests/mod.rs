@@ -2,6 +2,7 @@
 
 mod databases;
 mod files;
+mod learning;
 mod mmdb;
 mod ranking;
 mod scopes;

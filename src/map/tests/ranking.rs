@@ -77,7 +77,10 @@ fn short_list_is_the_start_of_the_full_one() {
     // Whole tens of degrees, so that some clusters tie.
     let mut location = || format!("{},{}", random.i32(-8..9) * 10 + 1, random.i32(-17..18) * 10);
     let clusters: String = (0..150)
-        .map(|index| format!("c{index} = {{ location = [{}], servers = ['2001:db8::{index}'] }}\n", location()))
+        .map(|index| {
+            let (place, cost) = (location(), index % 3 * 40);
+            format!("c{index} = {{ location = [{place}], cost = '{cost}ms', servers = ['2001:db8::{index}'] }}\n")
+        })
         .collect();
     let networks: String = (0..200).map(|index| format!("10.{index}.0.0/16,{}\n", location())).collect();
     let latency: String =

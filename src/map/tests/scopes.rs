@@ -1,9 +1,11 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::Duration;
 
 use serde_json::json;
 
 use super::{Loaded, load, mmdb};
-use crate::config::Prefix;
+use crate::config::{ClassId, ClusterId, Prefix};
+use crate::map::{RoundTrips, Sample};
 
 fn load_networks(text: &str) -> Loaded {
     load("[map]\ngeo = 'small.mmdb'\nnetworks = ['n.csv']", &[("n.csv", text.as_bytes())]).clean()
@@ -125,6 +127,50 @@ fn scope_is_the_widest_block_treated_alike() {
                 widest = widest.max((bits(*address) ^ 0xffff_0000_0000).leading_zeros() + 1);
             }
             assert_eq!(u32::from(located.scope), widest, "seed {seed}: {address}");
+        }
+    }
+}
+
+#[test]
+fn scopes_stay_exact_around_measured_prefixes() {
+    for seed in 0..40 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let private: Vec<Prefix> = PRIVATE.split(' ').map(|prefix| prefix.parse().unwrap()).collect();
+        let model = Model::new(&mut random, &private);
+        let anchors = [(); 2].map(|()| random.choice(&model.rows).unwrap().address());
+        // Too few to speak for a network. Each is far faster to one of the five clusters.
+        let mut measured: Vec<_> = (0..15).map(|_| (prefix_near(anchors, &mut random), random.u16(..5))).collect();
+        measured.retain(|(prefix, _)| prefix.length() >= 16);
+        measured.sort();
+        measured.dedup_by_key(|it| it.0);
+        let mut round_trips = RoundTrips::new(Duration::from_secs(60));
+        for &(prefix, fastest) in &measured {
+            for cluster in 0..5 {
+                let rtt_ms = if cluster == fastest { 10.0 } else { 200.0 };
+                round_trips.record(Sample::new(prefix, ClusterId(cluster), rtt_ms, 0.0, 1.0).unwrap(), Duration::ZERO);
+            }
+        }
+        let files = model.load().map;
+        let map = round_trips.derive(&files, Duration::ZERO).0;
+
+        let edges = measured.iter().flat_map(|&(prefix, _)| [prefix.address(), step(last(prefix), 1)]);
+        let probes = edges.chain(model.edges.iter().copied()).flat_map(|edge| [step(edge, -1), edge]);
+        let probes: Vec<_> = probes.map(|address| (address, map.locate(address))).collect();
+        for &(address, located) in &probes {
+            let others =
+                probes.iter().filter(|it| it.0.is_ipv4() == address.is_ipv4() && it.1.network != located.network);
+            let ipv4 = address.is_ipv6().then_some(0xffff_0000_0000);
+            let apart =
+                others.map(|it| bits(it.0)).chain(ipv4).map(|other| (bits(address) ^ other).leading_zeros() + 1);
+            assert_eq!(u32::from(located.scope), apart.max().unwrap_or(0), "seed {seed}: {address}");
+
+            let home = files.locate(address).network;
+            let longest = measured.iter().filter(|it| it.0.contains(address)).max_by_key(|it| it.0.length());
+            let expected = match longest {
+                Some(&(_, fastest)) if files.rule(home, ClassId(0)).is_none() => ClusterId(fastest),
+                _ => files.choices(home, ClassId(0))[0].cluster,
+            };
+            assert_eq!(map.choices(located.network, ClassId(0))[0].cluster, expected, "seed {seed}: {address}");
         }
     }
 }

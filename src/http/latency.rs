@@ -1,0 +1,70 @@
+//! The handlers that take round trips and name addresses to ping.
+
+use axum::Json;
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::extract::{Path, Query, Request};
+use axum::http::StatusCode;
+use axum::response::Response;
+use serde::Deserialize;
+
+use super::access::Caller;
+use super::api::{Ready, off_runtime, read_body_within};
+use super::error::Refusal;
+use crate::router::{LatencyError, PostedRoundTrip};
+
+/// Of measurements in a request, and of targets in a reply.
+const MAX_ITEMS: usize = 10_000;
+
+/// Room for that many measurements with the longest prefixes and names, indented.
+const MAX_BODY_BYTES: usize = 4 << 20;
+
+/// What an agent pings in a minute or two.
+const DEFAULT_TARGETS: usize = 1_000;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TargetParameters {
+    limit: Option<usize>,
+}
+
+pub(super) async fn measure(caller: Caller, Ready(live): Ready, request: Request) -> Result<Response, Refusal> {
+    let body = read_body_within(request, MAX_BODY_BYTES).await?;
+    let take = move || {
+        let posted = parse(&body)?;
+        posted.iter().try_for_each(|it| caller.may_speak_for(&it.cluster))?;
+        live.measure(&posted).map(|()| StatusCode::NO_CONTENT).map_err(|error| match error {
+            LatencyError::Invalid { .. } => Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, error),
+            LatencyError::Busy => Refusal::new(StatusCode::TOO_MANY_REQUESTS, error),
+        })
+    };
+    Ok(off_runtime(take).await)
+}
+
+pub(super) async fn ping_targets(
+    caller: Caller,
+    Ready(live): Ready,
+    cluster: Result<Path<String>, PathRejection>,
+    parameters: Result<Query<TargetParameters>, QueryRejection>,
+) -> Result<Response, Refusal> {
+    let Path(cluster) = cluster.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
+    caller.may_speak_for(&cluster)?;
+    let Query(parameters) = parameters.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
+    let limit = parameters.limit.unwrap_or(DEFAULT_TARGETS).min(MAX_ITEMS);
+    let unknown = |error| Refusal::new(StatusCode::NOT_FOUND, error);
+    Ok(off_runtime(move || live.ping_targets(&cluster, limit).map(Json).map_err(unknown)).await)
+}
+
+fn parse(body: &[u8]) -> Result<Vec<PostedRoundTrip>, Refusal> {
+    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
+    if !body.trim_ascii_start().starts_with(b"[") {
+        let example = r#"[{"prefix": "198.51.100.0/24", "cluster": "fra", "rtt_ms": 12.5}]"#;
+        return Err(Refusal::bad_request(format!("expected a JSON list such as {example}")));
+    }
+    let posted: Vec<_> =
+        serde_json::from_slice(body).map_err(|error| Refusal::bad_request(format!("invalid measurement: {error}")))?;
+    if posted.len() > MAX_ITEMS {
+        let message = format!("a request may hold at most {MAX_ITEMS} measurements");
+        return Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message));
+    }
+    Ok(posted)
+}
