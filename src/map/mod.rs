@@ -24,7 +24,7 @@ mod world;
 
 pub use learning::{Effects, RoundTrips, Sample, WIDEST_PREFIX};
 pub use lookup::Located;
-pub use network::{Network, NetworkId, Origin};
+pub use network::{NetworkId, Origin};
 pub use ranking::Choice;
-pub use score::{Basis, Score};
+pub use score::Basis;
 pub use view::{Map, WinningRule};

@@ -10,7 +10,8 @@ mod world;
 
 use std::fs;
 
-use super::{Map, Network};
+use super::Map;
+use super::network::Network;
 use crate::config::{ClassId, Config};
 use crate::input::{Diagnostics, Source};
 
