@@ -5,8 +5,9 @@ use std::path::Path;
 use std::time::Duration;
 use std::{io, iter};
 
-use reqwest::{Certificate, Client, Response, Url, redirect};
+use reqwest::{Certificate, Client, ClientBuilder, Response, Url, redirect};
 
+use crate::config::NamedFile;
 use crate::tls;
 
 #[derive(Debug, thiserror::Error)]
@@ -36,9 +37,7 @@ impl From<reqwest::Error> for FetchError {
 
 /// A client for `url`. Over HTTPS it trusts the authorities in `ca_file` alone, or else the system's.
 pub fn client(url: &Url, ca_file: Option<&Path>, timeout: Duration) -> anyhow::Result<Client> {
-    tls::install_provider();
-    let builder = Client::builder().no_proxy().redirect(redirect::Policy::none()).timeout(timeout);
-    let builder = builder.user_agent(concat!("usher/", env!("CARGO_PKG_VERSION")));
+    let builder = builder(timeout);
     let builder = match ca_file {
         Some(path) => {
             let authorities = tls::read_authorities(path)?;
@@ -50,6 +49,18 @@ pub fn client(url: &Url, ca_file: Option<&Path>, timeout: Duration) -> anyhow::R
         None => builder,
     };
     Ok(builder.build().map_err(FetchError::from)?)
+}
+
+/// A client for the listener that shows this very certificate, whatever names are in it.
+pub fn pinned_client(certificate: &NamedFile, timeout: Duration) -> anyhow::Result<Client> {
+    let pinned = tls::client_pinned_to(certificate).map_err(|error| anyhow::anyhow!("{error}"))?;
+    Ok(builder(timeout).tls_backend_preconfigured(pinned).build().map_err(FetchError::from)?)
+}
+
+fn builder(timeout: Duration) -> ClientBuilder {
+    tls::install_provider();
+    let builder = Client::builder().no_proxy().redirect(redirect::Policy::none()).timeout(timeout);
+    builder.user_agent(concat!("usher/", env!("CARGO_PKG_VERSION")))
 }
 
 pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, FetchError> {

@@ -30,11 +30,15 @@ pub struct Target {
     /// The token, if that listener is not on loopback [default: the config's, unless --url is given]
     #[arg(long, env = "USHER_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// The authorities that vouch for an https --url, in PEM [default: the system's]
+    #[arg(long, env = "USHER_CA_FILE", value_name = "FILE")]
+    ca_file: Option<PathBuf>,
 }
 
 pub struct Client {
     url: Url,
     token: Option<Token>,
+    http: reqwest::Client,
 }
 
 /// Nothing listens where the router should be.
@@ -51,7 +55,7 @@ impl Target {
         let token = self.token_file.as_deref().map(read_token).transpose()?;
         // The config's token is for the config's router, and is sent to no other.
         if let Some(url) = self.url.clone() {
-            return Ok(Client { url, token });
+            return Ok(Client { http: fetch::client(&url, self.ca_file.as_deref(), TIMEOUT)?, url, token });
         }
         let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --url"))?;
         let mut diagnostics = Diagnostics::default();
@@ -69,7 +73,14 @@ impl Target {
             }
             given => given,
         };
-        Ok(Client { url: format!("http://{address}").parse()?, token })
+        let scheme = if config.http.identity.is_some() { "https" } else { "http" };
+        let url = format!("{scheme}://{address}").parse()?;
+        let http = match &config.http.identity {
+            // The certificate is made for the agents, and need not name the address that this machine uses.
+            Some(files) => fetch::pinned_client(&files.certificate, TIMEOUT)?,
+            None => fetch::client(&url, None, TIMEOUT)?,
+        };
+        Ok(Client { url, token, http })
     }
 }
 
@@ -101,7 +112,7 @@ impl Client {
     }
 
     async fn fetch(&self, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
-        let mut request = fetch::client(&url, None, TIMEOUT)?.get(url);
+        let mut request = self.http.get(url);
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.reveal());
         }

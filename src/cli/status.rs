@@ -6,7 +6,7 @@ use super::client::Target;
 use super::output::{self, counted, duration, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
-use crate::router::status::{self, Address, Cluster, Condition, Server, Unit};
+use crate::router::status::{self, Address, Cluster, Condition, Freshness, Server, ServerState, Unit};
 
 /// An allocation this many intervals old has missed more than a busy machine explains.
 const STALE_INTERVALS: f64 = 3.0;
@@ -95,7 +95,7 @@ fn cluster_row(cluster: &Cluster, unit: Unit) -> [String; 9] {
     let (load, reported) = match (cluster.load, cluster.report_age_seconds.map(duration)) {
         (_, None) => (String::new(), String::new()),
         (Some(load), Some(age)) => (unit.format(load), format!("{age} ago")),
-        (None, Some(age)) => ("unknown".to_owned(), format!("{age} ago")),
+        (None, Some(age)) => ("unknown".to_owned(), format!("{age} ago{}", stale_mark(cluster.reports))),
     };
     [
         cluster.name.clone(),
@@ -114,7 +114,10 @@ fn write_servers(text: &mut String, clusters: &[Cluster], shows_all: bool) -> fm
     let mut rows = Vec::new();
     for cluster in clusters {
         for server in &cluster.servers {
-            let shown = server.addresses.iter().filter(|it| shows_all || !it.healthy || it.last_error.is_some());
+            let shown = server
+                .addresses
+                .iter()
+                .filter(|it| shows_all || server.reports == Freshness::Stale || !it.healthy || it.last_error.is_some());
             rows.extend(shown.map(|address| server_row(cluster, server, address)));
         }
     }
@@ -125,22 +128,39 @@ fn write_servers(text: &mut String, clusters: &[Cluster], shows_all: bool) -> fm
             unchecked => writeln!(text, "\nNo server is down. Without a check: {unchecked} of {}.", servers().count()),
         };
     }
-    let columns = [Text("SERVER"), Text("ADDRESS"), Text("HEALTH"), Number("FOR"), Text("LAST ERROR")];
+    let columns = [
+        Text("SERVER"),
+        Text("ADDRESS"),
+        Text("HEALTH"),
+        Number("FOR"),
+        Text("ORIGIN"),
+        Text("REPORTED"),
+        Text("LAST ERROR"),
+    ];
     write!(text, "\n{}", Table::new(columns, rows))
 }
 
-fn server_row(cluster: &Cluster, server: &Server, address: &Address) -> [String; 5] {
+fn server_row(cluster: &Cluster, server: &Server, address: &Address) -> [String; 7] {
     let health = match (&server.check, address.healthy, &address.last_error) {
+        _ if server.state == ServerState::ReportedDown => "REPORTED DOWN",
+        _ if server.state == ServerState::Joining => "joining",
         (None, ..) => "unchecked",
         (_, false, _) => "DOWN",
         (_, true, Some(_)) => "up, failing",
         (_, true, None) => "up",
     };
+    let reported = server.report_age_seconds.map(|age| format!("{} ago{}", duration(age), stale_mark(server.reports)));
     [
         format!("{}/{}", cluster.name, server.name),
         address.address.to_string(),
         health.to_owned(),
-        address.unchanged_seconds.map(duration).unwrap_or_default(),
-        address.last_error.clone().unwrap_or_default(),
+        address.unchanged_seconds.filter(|_| server.reported_down.is_none()).map(duration).unwrap_or_default(),
+        if server.joined { "joined" } else { "" }.to_owned(),
+        reported.unwrap_or_default(),
+        server.reported_down.clone().or(address.last_error.clone()).unwrap_or_default(),
     ]
+}
+
+fn stale_mark(reports: Freshness) -> &'static str {
+    if reports == Freshness::Stale { ", STALE" } else { "" }
 }

@@ -4,6 +4,7 @@
 
 mod capacity;
 mod ids;
+mod joining;
 mod load;
 mod lookup;
 mod model;
@@ -16,6 +17,7 @@ mod tests;
 
 pub use capacity::LoadUnit;
 pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
+pub use joining::{Announcement, Unfit};
 pub use load::find;
 pub use lookup::UnknownName;
 pub use model::*;

@@ -103,6 +103,8 @@ pub struct Http {
     pub listen: SocketAddr,
     /// `None` is a token generated in the state folder.
     pub token_file: Option<NamedFile>,
+    /// `None` is plain HTTP.
+    pub identity: Option<IdentityFiles>,
 }
 
 #[derive(Debug, Clone)]
@@ -166,7 +168,7 @@ pub struct Class {
     pub load_per_query: f64,
     /// What each 1% of loss adds to a score.
     pub loss_penalty: Duration,
-    /// The clusters that may carry it, in rising order. Each has a server in `pool`.
+    /// The clusters that may carry it, in rising order. Each has a server in `pool`, or lets one join it.
     pub clusters: Vec<ClusterId>,
     pub pool: String,
 }
@@ -225,18 +227,50 @@ pub struct Cluster {
     pub location: Option<Location>,
     /// `None` is no limit.
     pub capacity: Option<f64>,
+    /// What a healthy server of weight 1 adds. With it, the other capacities are only ceilings.
+    pub capacity_per_weight: Option<f64>,
     pub class_capacity: Vec<(ClassId, f64)>,
     /// Added to its score for every network.
     pub cost: Duration,
     /// Whom it keeps first when full, best first.
     pub prefer: Vec<Match>,
     pub servers: Vec<ServerId>,
+    /// `None` if no server may join.
+    pub join: Option<Join>,
     /// The token of its agents; `None` is one derived from a secret in the state folder.
     pub token_file: Option<NamedFile>,
 }
 
-/// It has an address of at least one family.
+/// The terms on which servers join a cluster.
 #[derive(Debug, Clone)]
+pub struct Join {
+    pub prefixes: Vec<Prefix>,
+    /// At least one. The first is for a server that names none.
+    pub pools: Vec<String>,
+    pub check: Option<CheckId>,
+    /// How long a server stays after it was last heard from.
+    pub expiry: Duration,
+    pub max_servers: usize,
+}
+
+impl Join {
+    /// Whether a server with an address of this family could join this pool.
+    pub fn allows(&self, pool: &str, family: Family) -> bool {
+        self.pools.iter().any(|allowed| allowed == pool)
+            && self.prefixes.iter().any(|prefix| Family::of(prefix.address()) == family)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Origin {
+    Configured,
+    /// It has joined but never passed its check, so it is in no answer, even when all others are down.
+    Joining,
+    Joined,
+}
+
+/// It has an address of at least one family.
+#[derive(Debug, Clone, PartialEq)]
 pub struct Server {
     pub name: String,
     pub cluster: ClusterId,
@@ -249,9 +283,14 @@ pub struct Server {
     pub check: Option<CheckId>,
     /// Probed in place of the served addresses.
     pub probe_address: Option<IpAddr>,
+    pub origin: Origin,
 }
 
 impl Server {
+    pub fn addresses(&self) -> impl Iterator<Item = IpAddr> {
+        Family::BOTH.into_iter().filter_map(|family| self.address(family))
+    }
+
     pub fn address(&self, family: Family) -> Option<IpAddr> {
         match family {
             Family::V4 => self.ipv4.map(IpAddr::V4),

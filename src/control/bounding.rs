@@ -96,6 +96,20 @@ impl Bounding {
         self.passes.clone()
     }
 
+    /// `former` has, for each server of a new config, its id in the last one.
+    pub fn renumber(&mut self, former: &[Option<ServerId>]) {
+        self.watches =
+            former.iter().map(|&id| self.watches.get(id?.index()).cloned()).map(Option::unwrap_or_default).collect();
+        let pairs = former.iter().enumerate().filter_map(|(new, &old)| Some((old?, ServerId::from_index(new))));
+        let current: BTreeMap<_, _> = pairs.collect();
+        let follow = |server: &mut ServerId| current.get(server).map(|&new| *server = new).is_some();
+        self.pending.retain_mut(|(moved, _)| follow(&mut moved.from) && follow(&mut moved.to));
+        self.passes.retain(|_, servers| {
+            servers.retain(follow);
+            !servers.is_empty()
+        });
+    }
+
     /// How many serials some server of the cluster has passed on.
     pub fn passed(&self, cluster: ClusterId) -> usize {
         self.passes.keys().filter(|hosting| hosting.cluster == cluster).count()

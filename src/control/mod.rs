@@ -18,6 +18,6 @@ mod targets;
 mod tests;
 
 pub use explain::{Candidate, Role, Standing};
-pub use reports::Report;
+pub use reports::{Report, STALE_AFTER};
 pub use round::{ClusterState, Round};
 pub use step::Control;

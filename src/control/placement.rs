@@ -55,6 +55,12 @@ impl Placer {
         self.map = map;
     }
 
+    /// `config` differs from the last only in its servers.
+    pub fn set_config(&mut self, config: Arc<Config>) {
+        self.as_if_healthy = Supply::new(&config, |_, _| true);
+        self.config = config;
+    }
+
     pub fn as_if_healthy(&self) -> &Supply {
         &self.as_if_healthy
     }

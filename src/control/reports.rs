@@ -56,6 +56,11 @@ impl Reports {
         *slot = Some(Reading { load, classes, arrived: now, measured: now.saturating_sub(age) });
     }
 
+    /// `former` has, for each server of a new config, its id in the last one.
+    pub fn renumber(&mut self, former: &[Option<ServerId>]) {
+        self.servers = former.iter().map(|&id| self.servers.get_mut(id?.index())?.take()).collect();
+    }
+
     /// `None` without a fresh report.
     pub fn server_load(&self, server: ServerId, now: Duration) -> Option<f64> {
         fresh(self.of_server(server), now).map(|reading| reading.load)

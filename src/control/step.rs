@@ -54,6 +54,20 @@ impl Control {
         }
     }
 
+    /// For when servers have joined or left: `config` differs from the last in nothing else. All that is known of
+    /// demand and load is kept.
+    pub fn set_config(&mut self, config: Arc<Config>) {
+        if Arc::ptr_eq(&config, &self.config) {
+            return;
+        }
+        let former = config.former_ids(&self.config);
+        self.reports.renumber(&former);
+        self.bounding.renumber(&former);
+        self.supply = Supply::new(&config, |_, _| true);
+        self.placer.set_config(Arc::clone(&config));
+        self.config = config;
+    }
+
     /// It takes effect at the next step.
     pub fn record(&mut self, report: Report, now: Duration) {
         self.reports.record(report, now);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::config::{ClassId, Cluster, ClusterId, Config, Family, ServerId};
+use crate::config::{ClassId, Cluster, ClusterId, Config, Family, Origin, ServerId};
 use crate::steering::Pools;
 
 #[derive(Debug)]
@@ -23,10 +23,18 @@ pub struct Capacity {
     per_weight: (f64, Vec<f64>),
 }
 
+#[derive(Default)]
+struct Weights {
+    configured: f64,
+    joined: f64,
+    up: f64,
+}
+
 impl Supply {
     pub fn new(config: &Config, healthy: impl Fn(ServerId, Family) -> bool) -> Self {
-        let pools = Arc::new(Pools::new(config, &healthy));
-        let mut supply = Self { pools, healthy: health(config, &healthy).collect(), capacities: Vec::new() };
+        let healthy: Vec<_> = health(config, &healthy).collect();
+        let pools = Arc::new(Pools::new(config, |server, family| healthy[server.index()][family as usize]));
+        let mut supply = Self { pools, healthy, capacities: Vec::new() };
         supply.capacities = config.clusters.iter().map(|cluster| supply.shrink(config, cluster)).collect();
         supply
     }
@@ -47,20 +55,38 @@ impl Supply {
     fn shrink(&self, config: &Config, cluster: &Cluster) -> Capacity {
         // The capacity that is left, and the capacity for one unit of weight.
         let divide = |capacity: f64, pool: Option<&str>| {
-            let servers = cluster.servers.iter().map(|&id| (id, &config.servers[id.index()]));
-            let members = servers.filter(|(_, server)| pool.is_none_or(|pool| pool == server.pool));
-            let (all, up) = members.fold((0.0, 0.0), |(all, up), (id, server)| {
-                (all + server.weight, if self.is_up(id) { up + server.weight } else { up })
-            });
-            if all > 0.0 { (capacity * (up / all), capacity / all) } else { (0.0, 0.0) }
+            let weights = self.weigh(config, cluster, pool);
+            if let Some(per_weight) = cluster.capacity_per_weight {
+                return (capacity.min(per_weight * weights.up), per_weight.min(capacity / weights.up));
+            }
+            // Joined servers make up for configured ones that are down, but never raise a stated capacity.
+            let whole = if weights.configured > 0.0 { weights.configured.max(weights.up) } else { weights.joined };
+            if whole > 0.0 { (capacity * (weights.up / whole), capacity / whole) } else { (0.0, 0.0) }
         };
-        let (total, per_weight) = cluster.capacity.map(|capacity| divide(capacity, None)).unzip();
+        let ceiling = cluster.capacity.or(cluster.capacity_per_weight.map(|_| f64::INFINITY));
+        let (total, per_weight) = ceiling.map(|capacity| divide(capacity, None)).unzip();
         let classes = cluster.class_capacity.iter().map(|&(class, capacity)| {
             let (left, per_weight) = divide(capacity, Some(&config.classes[class.index()].pool));
             ((class, left), per_weight)
         });
         let (classes, class_per_weight) = classes.unzip();
         Capacity { total, classes, per_weight: (per_weight.unwrap_or(f64::INFINITY), class_per_weight) }
+    }
+
+    fn weigh(&self, config: &Config, cluster: &Cluster, pool: Option<&str>) -> Weights {
+        let mut weights = Weights::default();
+        let servers = cluster.servers.iter().map(|&id| (id, &config.servers[id.index()]));
+        for (id, server) in servers.filter(|(_, server)| pool.is_none_or(|pool| pool == server.pool)) {
+            match server.origin {
+                Origin::Configured => weights.configured += server.weight,
+                Origin::Joined => weights.joined += server.weight,
+                Origin::Joining => {}
+            }
+            if self.is_up(id) {
+                weights.up += server.weight;
+            }
+        }
+        weights
     }
 }
 
@@ -74,6 +100,10 @@ impl Capacity {
 
 fn health(config: &Config, healthy: &impl Fn(ServerId, Family) -> bool) -> impl Iterator<Item = [bool; 2]> {
     config.servers.iter().enumerate().map(move |(index, server)| {
-        Family::BOTH.map(|family| server.address(family).is_some() && healthy(ServerId::from_index(index), family))
+        Family::BOTH.map(|family| {
+            server.origin != Origin::Joining
+                && server.address(family).is_some()
+                && healthy(ServerId::from_index(index), family)
+        })
     })
 }

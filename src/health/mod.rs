@@ -14,6 +14,7 @@ mod tls;
 mod verdict;
 
 pub use icmp::{IcmpError, Pinger, explain_icmp_error};
-pub use monitor::Health;
+pub use monitor::{Health, Watch};
 pub use plan::Probes;
 pub use target::{OnChange, ProbeCounts};
+pub use verdict::HealthState;

@@ -6,16 +6,18 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
+use tokio::runtime;
 use tokio::sync::watch;
-use tokio::task::JoinSet;
+use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, timeout_at};
 
 use super::icmp::{IcmpError, Pinger};
 use super::lanes::{Lane, Lanes};
 use super::plan::{Probes, Subject};
+use super::prober::Prober;
 use super::target::{Context, OnChange, ProbeCounts, Progress, Target};
 use super::verdict::{HealthState, Verdict};
-use crate::config::{Family, ServerId};
+use crate::config::{CheckId, Family, ServerId};
 use crate::system;
 
 /// The gap between first probes: the steady rate of 10,000 servers at 5 s. It spares the network a burst, yet a
@@ -31,16 +33,25 @@ pub struct Health {
     positions: HashMap<(ServerId, Family), usize>,
     context: Arc<Context>,
     first_round_deadline: Instant,
+    for_joining: HashMap<(CheckId, Family), (Arc<Prober>, IpAddr)>,
+    runtime: runtime::Handle,
     _tasks: JoinSet<()>,
+}
+
+/// The running probes of one address of a joined server. Dropping it stops them.
+pub struct Watch {
+    target: Arc<Target>,
+    task: AbortHandle,
 }
 
 impl Probes {
     /// Starts probing on the current tokio runtime. An address that `previous` probed in the same way keeps its state.
     pub fn start(self, previous: Option<&Health>, on_change: OnChange) -> Result<Health, IcmpError> {
-        let pinger = open_pinger(&self.subjects)?;
+        let pinger = open_pinger(&self)?;
         let targets = schedule(self.subjects, previous);
 
         let (mut undecided, mut last_timeout) = (0, Instant::now());
+        last_timeout += self.for_joining.values().map(|(prober, _)| prober.timeout).max().unwrap_or_default();
         for target in &targets {
             let progress = target.progress();
             if !progress.verdict.is_decided() {
@@ -59,6 +70,8 @@ impl Probes {
             _tasks: targets.iter().map(|target| Arc::clone(target).run(Arc::clone(&context))).collect(),
             targets,
             positions: self.positions,
+            for_joining: self.for_joining,
+            runtime: runtime::Handle::current(),
             context,
             first_round_deadline: last_timeout + FIRST_ROUND_GRACE,
         })
@@ -89,6 +102,17 @@ impl Health {
         }
     }
 
+    /// Starts to probe one more address, and disturbs no other. `None` if the config lets no such server join.
+    pub fn watch(&self, check: CheckId, address: IpAddr, cluster: &str, server: &str) -> Option<Watch> {
+        let prober = Arc::clone(&self.for_joining.get(&(check, Family::of(address)))?.0);
+        let subject = Subject { prober, address, servers: vec![(cluster.to_owned(), server.to_owned())] };
+        let progress = Progress { verdict: Verdict::undecided(), due: Instant::now(), lane: Lane::Prompt };
+        let target = Arc::new(Target::new(subject, progress));
+        self.context.undecided.send_modify(|count| *count += 1);
+        let task = self.runtime.spawn(Arc::clone(&target).run(Arc::clone(&self.context))).abort_handle();
+        Some(Watch { target, task })
+    }
+
     pub fn counts(&self) -> ProbeCounts {
         let counters = &self.context.counters;
         ProbeCounts {
@@ -104,9 +128,27 @@ impl Health {
     }
 }
 
-fn open_pinger(subjects: &[Subject]) -> Result<Pinger, IcmpError> {
+impl Watch {
+    pub fn is_healthy(&self) -> bool {
+        self.target.progress().verdict.state.healthy
+    }
+
+    pub fn state(&self) -> HealthState {
+        self.target.progress().verdict.state.clone()
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+fn open_pinger(probes: &Probes) -> Result<Pinger, IcmpError> {
     let mut pinger = Pinger::default();
-    for Subject { prober, address, .. } in subjects.iter().filter(|subject| subject.prober.is_icmp()) {
+    let configured = probes.subjects.iter().map(|subject| (&subject.prober, &subject.address));
+    let joining = probes.for_joining.values().map(|(prober, address)| (prober, address));
+    for (prober, address) in configured.chain(joining).filter(|(prober, _)| prober.is_icmp()) {
         pinger.open(*address).map_err(|cause| IcmpError { check: prober.name.clone(), cause })?;
     }
     Ok(pinger)

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::prober::Prober;
 use super::tls::SystemRoots;
-use crate::config::{Config, Family, Server, ServerId};
+use crate::config::{CheckId, Config, Family, Server, ServerId};
 use crate::input::Diagnostics;
 
 /// The probes of one config, not yet started.
@@ -14,6 +14,8 @@ pub struct Probes {
     pub(super) subjects: Vec<Subject>,
     /// The position in `subjects` for each checked address of each server.
     pub(super) positions: HashMap<(ServerId, Family), usize>,
+    /// The checks that joining servers will get, each with an address of a family that it will probe.
+    pub(super) for_joining: HashMap<(CheckId, Family), (Arc<Prober>, IpAddr)>,
 }
 
 /// One check of one address. Servers that have both in common share its probes.
@@ -31,7 +33,13 @@ impl Probes {
         let probers = config.checks.iter().map(|check| Prober::new(check, &mut system_roots).map(Arc::new));
         let probers: Vec<_> = probers.map(|prober| prober.map_err(|error| diagnostics.push(error)).ok()).collect();
 
-        let mut probes = Self { subjects: Vec::new(), positions: HashMap::new() };
+        let mut probes = Self { subjects: Vec::new(), positions: HashMap::new(), for_joining: HashMap::new() };
+        for join in config.clusters.iter().filter_map(|cluster| cluster.join.as_ref()) {
+            let Some(check) = join.check else { continue };
+            let Some(prober) = &probers[check.index()] else { continue };
+            let addresses = join.prefixes.iter().map(|prefix| prefix.address());
+            probes.for_joining.extend(addresses.map(|it| ((check, Family::of(it)), (Arc::clone(prober), it))));
+        }
         let mut known = HashMap::new();
         for (index, server) in config.servers.iter().enumerate() {
             let Some(check) = server.check else { continue };

@@ -4,10 +4,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use rustls::client::Resumption;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
+use rustls::pki_types::ServerName;
+use rustls::{ClientConfig, RootCertStore};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
@@ -15,7 +13,7 @@ use tokio_rustls::client::TlsStream;
 use super::failure::Failure;
 use crate::config::{NamedFile, ProbeTls};
 use crate::input::Diagnostic;
-use crate::tls::{provider, read_authorities};
+use crate::tls::{Pinned, provider, read_authorities};
 
 pub(super) struct Tls {
     connector: TlsConnector,
@@ -36,15 +34,13 @@ impl Tls {
         system_roots: &mut SystemRoots,
     ) -> Result<Self, Diagnostic> {
         let name = settings.sni.as_deref().or(host).map(|name| server_name(check, name)).transpose()?;
-        let provider = provider();
-        let algorithms = provider.signature_verification_algorithms;
-        let builder = ClientConfig::builder_with_provider(provider)
+        let builder = ClientConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
             .map_err(|error| Diagnostic::error(format!("check {check:?} cannot set up TLS: {error}")))?;
         let builder = match (settings.verify, settings.ca_file.as_ref().map(read_roots).transpose()?) {
             (true, Some(roots)) => builder.with_root_certificates(roots),
             (true, None) => builder.with_root_certificates(system_roots.load(check)?),
-            (false, _) => builder.dangerous().with_custom_certificate_verifier(Arc::new(AnyCertificate(algorithms))),
+            (false, _) => builder.dangerous().with_custom_certificate_verifier(Arc::new(Pinned::any())),
         };
         let mut config = builder.with_no_client_auth();
         // A resumed session shows no certificate, so it would hide one that has expired or been replaced.
@@ -87,43 +83,4 @@ fn read_roots(file: &NamedFile) -> Result<RootCertStore, Diagnostic> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(authorities);
     Ok(roots)
-}
-
-/// For `verify = false`. The server must still hold the key of the certificate that it shows.
-#[derive(Debug)]
-struct AnyCertificate(WebPkiSupportedAlgorithms);
-
-impl ServerCertVerifier for AnyCertificate {
-    fn verify_server_cert(
-        &self,
-        _certificate: &CertificateDer<'_>,
-        _intermediates: &[CertificateDer<'_>],
-        _name: &ServerName<'_>,
-        _ocsp_response: &[u8],
-        _now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls12_signature(message, certificate, signature, &self.0)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        verify_tls13_signature(message, certificate, signature, &self.0)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
-    }
 }

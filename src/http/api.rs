@@ -13,6 +13,7 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
 use super::access::Caller;
 use super::error::Refusal;
@@ -101,12 +102,20 @@ pub(super) async fn read_body_within(mut request: Request, limit: usize) -> Resu
 }
 
 fn parse_report(body: &[u8]) -> Result<LoadReport, Refusal> {
+    let report: LoadReport = parse_object(body, "report", r#"{"cluster": "fra", "load": 1.2e9}"#)?;
+    if report.is_empty() {
+        return Err(Refusal::bad_request("invalid report: it needs at least one of load, classes and healthy"));
+    }
+    Ok(report)
+}
+
+pub(super) fn parse_object<T: DeserializeOwned>(body: &[u8], what: &str, example: &str) -> Result<T, Refusal> {
     let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
     // serde would also take a list of the values, in the order of the fields.
     if !body.trim_ascii_start().starts_with(b"{") {
-        return Err(Refusal::bad_request(r#"expected a JSON object such as {"cluster": "fra", "load": 1.2e9}"#));
+        return Err(Refusal::bad_request(format!("expected a JSON object such as {example}")));
     }
-    serde_json::from_slice(body).map_err(|error| Refusal::bad_request(format!("invalid report: {error}")))
+    serde_json::from_slice(body).map_err(|error| Refusal::bad_request(format!("invalid {what}: {error}")))
 }
 
 #[cfg(test)]
@@ -118,7 +127,7 @@ mod tests {
         for (body, cause) in [
             ("", "expected a JSON object"),
             (r#"["fra", null, 1]"#, "expected a JSON object"),
-            (r#"{"cluster": "fra"}"#, "missing field `load`"),
+            (r#"{"cluster": "fra"}"#, "at least one of load"),
             (r#"{"cluster": "fra", "load": 1, "sever": "a"}"#, "unknown field `sever`"),
             (r#"{"cluster": "fra", "load": 1, "load": 2}"#, "duplicate field `load`"),
             (r#"{"cluster": "fra", "load": 1e999}"#, "out of range"),
@@ -131,6 +140,6 @@ mod tests {
 
     #[test]
     fn byte_order_mark_is_ignored() {
-        assert_eq!(parse_report("\u{feff}{\"cluster\": \"fra\", \"load\": 7}\r\n".as_bytes()).unwrap().load, 7.0);
+        assert_eq!(parse_report("\u{feff}{\"cluster\": \"fra\", \"load\": 7}\r\n".as_bytes()).unwrap().load, Some(7.0));
     }
 }

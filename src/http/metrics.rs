@@ -8,7 +8,7 @@ use std::time::UNIX_EPOCH;
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
 use crate::answer::Rcode;
-use crate::router::status::{Cluster, Status};
+use crate::router::status::{Cluster, Freshness, ServerState, Status};
 use crate::router::{COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, TRANSPORTS};
 use crate::transport::Counts;
 
@@ -30,6 +30,7 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         scrape.round_trips(live.latency_counts())?;
         scrape.clusters(&status.clusters)?;
         scrape.servers(&status.clusters)?;
+        scrape.agents(&status.clusters)?;
     }
     TextEncoder::new().encode_to_string(&scrape.0.gather())
 }
@@ -133,13 +134,34 @@ impl Scrape {
 
     fn servers(&self, clusters: &[Cluster]) -> Result<()> {
         let servers = clusters.iter().flat_map(|cluster| cluster.servers.iter().map(move |server| (cluster, server)));
-        let verdicts = servers.flat_map(|(cluster, server)| {
+        // Agents choose the names of joined servers, and there is no end to them.
+        let verdicts = servers.filter(|(_, server)| !server.joined).flat_map(|(cluster, server)| {
             server.addresses.iter().map(|address| {
                 let family = if address.address.is_ipv4() { "ipv4" } else { "ipv6" };
                 ([cluster.name.as_str(), server.name.as_str(), family], u8::from(address.healthy).into())
             })
         });
         self.gauges("server_healthy", "1 if the address is healthy, else 0.", ["cluster", "server", "family"], verdicts)
+    }
+
+    fn agents(&self, clusters: &[Cluster]) -> Result<()> {
+        let (mut states, mut reports, mut server_reports) = (Vec::new(), Vec::new(), Vec::new());
+        for Cluster { name, servers, reports: own, .. } in clusters {
+            for (joined, origin) in [(false, "configured"), (true, "joined")] {
+                states.extend(ServerState::NAMED.map(|(state, label)| {
+                    let count = servers.iter().filter(|it| it.joined == joined && it.state == state).count();
+                    ([name.as_str(), origin, label], count as f64)
+                }));
+            }
+            for (freshness, label) in Freshness::NAMED {
+                let count = servers.iter().filter(|server| server.reports == freshness).count();
+                reports.push(([name.as_str(), label], u8::from(*own == freshness).into()));
+                server_reports.push(([name.as_str(), label], count as f64));
+            }
+        }
+        self.gauges("cluster_servers", "Servers, by why they are in or out.", ["cluster", "origin", "state"], states)?;
+        self.gauges("cluster_reports", "1 for the state of its load reports.", ["cluster", "state"], reports)?;
+        self.gauges("cluster_reporting_servers", "Servers, by their reports.", ["cluster", "state"], server_reports)
     }
 
     fn gauge(&self, name: &str, help: &str, value: f64) -> Result<()> {

@@ -3,6 +3,7 @@
 mod access;
 mod api;
 mod error;
+mod joining;
 mod latency;
 mod metrics;
 mod routes;

@@ -7,11 +7,11 @@ use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::Response;
-use axum::routing::{get, post};
+use axum::routing::{get, post, put};
 
 use super::access::{Access, guard};
 use super::error::Refusal;
-use super::{api, latency, metrics};
+use super::{api, joining, latency, metrics};
 use crate::router::Handle;
 
 const INDEX: &str = concat!(
@@ -27,6 +27,7 @@ GET  /api/v1/explain?name=&client=     why a client gets its answer
 POST /api/v1/reports                   the load of a cluster or a server
 POST /api/v1/latency                   round trips between prefixes and clusters
 GET  /api/v1/ping-targets/CLUSTER      addresses that are worth measuring
+PUT  /api/v1/servers/CLUSTER/NAME      a server joins, or stays; with DELETE, it leaves
 "
 );
 
@@ -41,7 +42,8 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
     let for_agents = Router::new()
         .route("/api/v1/reports", post(api::report))
         .route("/api/v1/latency", post(latency::measure))
-        .route("/api/v1/ping-targets/{cluster}", get(latency::ping_targets));
+        .route("/api/v1/ping-targets/{cluster}", get(latency::ping_targets))
+        .route("/api/v1/servers/{cluster}/{name}", put(joining::announce).delete(joining::leave));
     Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))

@@ -10,9 +10,11 @@ use std::{fs, io};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsAcceptor;
 
 use super::routes::routes;
 use crate::config::Config;
@@ -66,9 +68,10 @@ impl Server {
             state.write(ADDRESS_FILE, format!("{address}\n").as_bytes())?;
             address_file = Some(state.path_of(ADDRESS_FILE));
         }
+        let tls = router.tls.clone().map(TlsAcceptor::from);
         let routes = routes(router, address.ip().to_canonical().is_loopback());
-        tracing::info!(%address, "listening for HTTP");
-        Ok(Self { address, address_file, task: tokio::spawn(accept(listener, routes)).abort_handle() })
+        tracing::info!(%address, tls = tls.is_some(), "listening for HTTP");
+        Ok(Self { address, address_file, task: tokio::spawn(accept(listener, tls, routes)).abort_handle() })
     }
 
     /// With the real port in place of 0.
@@ -101,7 +104,7 @@ pub fn local_address(config: &Config) -> Option<SocketAddr> {
     Some(address)
 }
 
-async fn accept(listener: TcpListener, routes: axum::Router) {
+async fn accept(listener: TcpListener, tls: Option<TlsAcceptor>, routes: axum::Router) {
     let mut tasks = JoinSet::new();
     let mut oldest_first = VecDeque::<AbortHandle>::new();
     loop {
@@ -121,12 +124,21 @@ async fn accept(listener: TcpListener, routes: axum::Router) {
         {
             oldest.abort();
         }
-        oldest_first.push_back(tasks.spawn(converse(stream, routes.clone())));
+        oldest_first.push_back(tasks.spawn(greet(stream, tls.clone(), routes.clone())));
     }
 }
 
-async fn converse(stream: TcpStream, routes: axum::Router) {
+async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>, routes: axum::Router) {
     let _ = stream.set_nodelay(true);
+    let Some(tls) = tls else { return converse(stream, routes).await };
+    match timeout(HEADER_TIMEOUT, tls.accept(stream)).await {
+        Ok(Ok(stream)) => converse(stream, routes).await,
+        Ok(Err(error)) => tracing::debug!(%error, "a TLS handshake failed"),
+        Err(_) => tracing::debug!("a TLS handshake took too long"),
+    }
+}
+
+async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, routes: axum::Router) {
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(HEADER_TIMEOUT)

@@ -41,6 +41,8 @@ struct Stepper {
     lanes: usize,
     started: Instant,
     steps: u64,
+    /// So that a full disk is logged once, and not at every step.
+    is_saving_broken: bool,
 }
 
 impl Bell {
@@ -63,7 +65,8 @@ impl ControlLoop {
         // The first probe round has rung already, and the first step answers that.
         let _ = receiver.try_recv();
         let control = new_control(&generation, lanes);
-        let mut stepper = Stepper { generation, control, lanes, started: Instant::now(), steps: 0 };
+        let mut stepper =
+            Stepper { generation, control, lanes, started: Instant::now(), steps: 0, is_saving_broken: false };
         let snapshots = Arc::new(ArcSwap::from_pointee(stepper.step()));
         let failures = Arc::new(AtomicU64::new(0));
         let thread = thread::Builder::new().name("usher-control".to_owned()).spawn({
@@ -92,7 +95,7 @@ impl Stepper {
             let interval = self.generation.tables.config.allocation.interval;
             match calls.recv_timeout(interval.saturating_sub(last_start.elapsed())) {
                 Ok(Call::Step) | Err(RecvTimeoutError::Timeout) => last_start = Instant::now(),
-                Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => return,
+                Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => return self.save_members(),
             }
             match catch_unwind(AssertUnwindSafe(|| self.step())) {
                 Ok(snapshot) => retired.push(snapshots.swap(Arc::new(snapshot))),
@@ -103,27 +106,40 @@ impl Stepper {
                 }
             }
             retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
+            self.save_members();
         }
     }
 
-    fn step(&mut self) -> Snapshot {
-        let Generation { tables, health, inbox, .. } = &*self.generation;
-        for (report, at) in inbox.take() {
-            self.control.record(report, at.saturating_duration_since(self.started));
+    fn save_members(&mut self) {
+        let failure = self.generation.members.save().err();
+        if let Some(error) = failure.as_ref().filter(|_| !self.is_saving_broken) {
+            tracing::error!(%error, "joined servers will not survive a restart");
         }
+        self.is_saving_broken = failure.is_some();
+    }
+
+    fn step(&mut self) -> Snapshot {
+        let Generation { health, inbox, members, .. } = &*self.generation;
         let begun = Instant::now();
         self.control.follow(&self.generation.learning.latest.load().map);
+        let roster = members.roster(begun);
+        self.control.set_config(Arc::clone(&roster.config));
+        let record = |report, at: Instant| self.control.record(report, at.saturating_duration_since(self.started));
+        let hearing = inbox.take(&roster, |cluster, name| members.contains(cluster, name), begun, record);
         // Read once, so that a verdict that turns during the step cannot make it disagree with itself.
-        let verdicts: Vec<_> = (0..tables.config.servers.len())
-            .map(|index| Family::BOTH.map(|family| health.is_healthy(ServerId::from_index(index), family)))
-            .collect();
+        let verdicts = roster.config.servers.iter().enumerate().map(|(index, server)| {
+            let id = ServerId::from_index(index);
+            let is_willing = hearing.alarm(server.cluster, id).is_none();
+            Family::BOTH.map(|family| is_willing && roster.passes_probes(health, id, family))
+        });
+        let verdicts: Vec<_> = verdicts.collect();
         let healthy = |server: ServerId, family| verdicts[server.index()][usize::from(family == Family::V6)];
         let round = self.control.step(healthy, begun - self.started);
         let step_time = begun.elapsed();
         self.steps += 1;
         tracing::debug!(active_units = round.active_units, ?step_time, "allocated");
         let generation = Arc::clone(&self.generation);
-        Snapshot { generation, round, decided_at: Instant::now(), step_time, steps: self.steps }
+        Snapshot { generation, roster, hearing, round, decided_at: Instant::now(), step_time, steps: self.steps }
     }
 }
 

@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 use super::latency::HeldRoundTrip;
 use super::question::Question;
 use super::setup::Tables;
+use super::snapshot::Snapshot;
 use super::status::Unit;
 use crate::answer::Ask;
 use crate::config::{Config, Family, Prefix, Selector, WhenDown};
 use crate::control::{self, Control, Round};
-use crate::health::Health;
 use crate::map::{Basis, Located, WinningRule};
 use crate::zone::WireName;
 
@@ -153,7 +153,7 @@ impl Tables {
 pub(super) fn explain(
     Tables { config, catalog, .. }: &Tables,
     round: &Round,
-    health: Option<&Health>,
+    live: Option<&Snapshot>,
     question: &Question,
 ) -> Result<Explanation, NotSteered> {
     let name = question.name.to_string();
@@ -168,7 +168,7 @@ pub(super) fn explain(
 
     let trace = round.explain(&ask);
     let candidates = trace.iter().flat_map(|trace| &trace.candidates);
-    let clusters: Vec<_> = candidates.map(|it| Candidate::new(it, config, round, health, family)).collect();
+    let clusters: Vec<_> = candidates.map(|it| Candidate::new(it, config, round, live, family)).collect();
     let (outcome, answers) = match &trace {
         Some(trace) => answers(&clusters, trace.is_down.then_some(&service.when_down), family),
         None => (Outcome::NoData, Vec::new()),
@@ -177,7 +177,7 @@ pub(super) fn explain(
     let Located { network: network_id, scope } = map.locate_client(ask.resolver, ask.subnet);
     let network = map.network(network_id);
     Ok(Explanation {
-        source: if health.is_some() { Source::Router } else { Source::Files },
+        source: if live.is_some() { Source::Router } else { Source::Files },
         name,
         query_type: question.query_type.to_string(),
         client,
@@ -224,7 +224,7 @@ impl Candidate {
         found: &control::Candidate,
         config: &Config,
         round: &Round,
-        health: Option<&Health>,
+        live: Option<&Snapshot>,
         family: Family,
     ) -> Self {
         let (standing, share) = match found.standing {
@@ -240,14 +240,14 @@ impl Candidate {
             Basis::Unknown => "unknown",
         };
         let servers = found.servers.iter().filter_map(|&(id, role)| {
-            let server = &config.servers[id.index()];
+            let server = &round.steering.config.servers[id.index()];
             let role = match role {
                 control::Role::Answered => Role::Answered,
                 control::Role::Standby => Role::Standby,
                 control::Role::Passed => Role::Passed,
                 control::Role::Down => Role::Down,
             };
-            let last_error = health.and_then(|health| health.state(id, family).last_error);
+            let last_error = live.and_then(|snapshot| snapshot.last_error(id, family));
             Some(Server { name: server.name.clone(), address: server.address(family)?, role, last_error })
         });
         let (cluster, score) = (found.choice.cluster.index(), found.choice.score);

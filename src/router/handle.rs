@@ -10,7 +10,6 @@ use arc_swap::ArcSwap;
 
 use super::counters::QueryCounters;
 use super::explanation::{self, Explanation, NotSteered};
-use super::inbox::{LoadReport, ReportError};
 use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
 use super::question::Question;
 use super::snapshot::{Generation, Snapshot};
@@ -23,6 +22,8 @@ use crate::transport;
 #[derive(Clone)]
 pub struct Handle {
     pub keyring: Arc<Keyring>,
+    /// For the HTTP listener; `None` is plain HTTP.
+    pub tls: Option<Arc<rustls::ServerConfig>>,
     pub(super) live: Arc<OnceLock<Arc<Live>>>,
 }
 
@@ -65,8 +66,8 @@ impl Live {
 
     pub fn explain(&self, question: &Question) -> Result<Explanation, NotSteered> {
         let snapshot = self.snapshots.load_full();
-        let Generation { tables, health, learning, .. } = &*snapshot.generation;
-        let explanation = explanation::explain(tables, &snapshot.round, Some(health), question)?;
+        let Generation { tables, learning, .. } = &*snapshot.generation;
+        let explanation = explanation::explain(tables, &snapshot.round, Some(&snapshot), question)?;
         let located = explanation.resolver.filter(|_| explanation.network.is_resolvers).unwrap_or(explanation.client);
         Ok(Explanation { round_trips: learning.covering(&tables.config, located), ..explanation })
     }
@@ -83,12 +84,5 @@ impl Live {
 
     pub fn latency_counts(&self) -> LatencyCounts {
         self.snapshots.load().generation.learning.counts()
-    }
-
-    /// The report takes effect at the next step. A refused one changes nothing.
-    pub fn report(&self, report: &LoadReport) -> Result<(), ReportError> {
-        let generation = &self.snapshots.load().generation;
-        generation.inbox.put(report.resolve(&generation.tables.config)?, Instant::now());
-        Ok(())
     }
 }

@@ -1,81 +1,152 @@
-//! Checks load reports, and holds them until the next step.
+//! Holds loads until the next step, and remembers what each agent last said of its health.
 
 use std::collections::BTreeMap;
-use std::mem;
-use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
+use super::report::LoadReport;
+use super::roster::Roster;
+use crate::config::{ClusterId, ServerId};
+use crate::control::{Report, STALE_AFTER};
 
-use crate::config::{ClusterId, Config, ServerId, nearest};
-use crate::control::Report;
-
-/// The largest capacity that a config may give. More is a fault of the reporter, such as a counter that wrapped.
-const MAX_LOAD: f64 = 1e15;
-
-/// Enough of an unknown name to recognise it: no real one is longer.
-const MAX_QUOTED_CHARACTERS: usize = 64;
-
-/// A report as it is sent.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct LoadReport {
-    pub cluster: String,
-    /// `None` is the whole cluster.
-    pub server: Option<String>,
-    pub load: f64,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum ReportError {
-    #[error("load must be a number from 0 to {MAX_LOAD:e}")]
-    Load,
-    #[error("unknown cluster {0}")]
-    Cluster(String),
-    #[error("cluster \"{0}\" has no server {1}")]
-    Server(String, String),
-}
-
-/// Keeps only the latest report of each cluster and server, so no flood of them can fill it.
+/// Has one entry for each cluster and server, so no flood of reports can fill it.
 #[derive(Debug, Default)]
-pub(super) struct Inbox(Mutex<BTreeMap<Subject, (Report, Instant)>>);
+pub(super) struct Inbox(Mutex<BTreeMap<Subject, Entry>>);
 
-type Subject = (ClusterId, Option<ServerId>);
+/// What a report is about.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Subject {
+    Cluster(ClusterId),
+    Configured(ServerId),
+    /// By name, since its id changes as others come and go.
+    Joined(ClusterId, String),
+}
+
+/// The latest word from each cluster and server of a roster; `None` is never.
+pub(super) struct Hearing {
+    pub clusters: Vec<Option<Heard>>,
+    pub servers: Vec<Option<Heard>>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Heard {
+    pub at: Instant,
+    /// The reason, while it says that it is not healthy.
+    pub alarm: Option<Arc<str>>,
+}
+
+#[derive(Debug)]
+struct Entry {
+    heard: Heard,
+    /// With the time of its arrival.
+    unread: Option<(Report, Instant)>,
+}
 
 impl Inbox {
-    pub fn put(&self, report: Report, now: Instant) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).insert((report.cluster, report.server), (report, now));
-    }
-
-    pub fn take(&self) -> impl Iterator<Item = (Report, Instant)> + use<> {
-        mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner)).into_values()
-    }
-}
-
-impl LoadReport {
-    pub(super) fn resolve(&self, config: &Config) -> Result<Report, ReportError> {
-        if !(0.0..=MAX_LOAD).contains(&self.load) {
-            return Err(ReportError::Load);
+    /// Returns whether the subject's health has turned.
+    pub fn put(&self, subject: Subject, report: &LoadReport, measurement: Option<Report>, now: Instant) -> bool {
+        let mut entries = self.entries();
+        let entry = entries.entry(subject).or_insert(Entry { heard: Heard { at: now, alarm: None }, unread: None });
+        let was_out = entry.heard.alarm.is_some();
+        entry.heard.lapse(now);
+        entry.heard.at = now;
+        if let Some(healthy) = report.healthy {
+            entry.heard.alarm = (!healthy).then(|| report.printable_reason().into());
         }
-        let clusters = &config.clusters;
-        let index = clusters.binary_search_by(|cluster| cluster.name.cmp(&self.cluster)).map_err(|_| {
-            ReportError::Cluster(unknown(&self.cluster, clusters.iter().map(|cluster| cluster.name.as_str())))
-        })?;
-        let servers = clusters[index].servers.iter().map(|&id| (id, config.servers[id.index()].name.as_str()));
-        let server = self.server.as_deref().map(|name| match servers.clone().find(|server| server.1 == name) {
-            Some((id, _)) => Ok(id),
-            None => Err(ReportError::Server(self.cluster.clone(), unknown(name, servers.map(|server| server.1)))),
+        if let Some(measurement) = measurement {
+            entry.unread = Some((measurement, now));
+        }
+        entry.heard.alarm.is_some() != was_out
+    }
+
+    /// Gives `record` each new load. A server that is not in the roster is forgotten, unless it `has_joined` since.
+    pub fn take(
+        &self,
+        roster: &Roster,
+        has_joined: impl Fn(ClusterId, &str) -> bool,
+        now: Instant,
+        mut record: impl FnMut(Report, Instant),
+    ) -> Hearing {
+        let config = &roster.config;
+        let mut hearing =
+            Hearing { clusters: vec![None; config.clusters.len()], servers: vec![None; config.servers.len()] };
+        self.entries().retain(|subject, entry| {
+            let (server, slot) = match subject {
+                Subject::Cluster(cluster) => (None, &mut hearing.clusters[cluster.index()]),
+                Subject::Configured(server) => (Some(*server), &mut hearing.servers[server.index()]),
+                Subject::Joined(cluster, name) => match roster.joined(*cluster, name) {
+                    Some(server) => (Some(server), &mut hearing.servers[server.index()]),
+                    None => return has_joined(*cluster, name),
+                },
+            };
+            entry.heard.lapse(now);
+            *slot = Some(entry.heard.clone());
+            if let Some((report, at)) = entry.unread.take() {
+                record(Report { server, ..report }, at);
+            }
+            true
         });
-        // `abs` turns -0 into 0.
-        let (cluster, load) = (ClusterId::from_index(index), Some(self.load.abs()));
-        Ok(Report { cluster, server: server.transpose()?, load, classes: Vec::new(), age: Duration::ZERO })
+        hearing
+    }
+
+    fn entries(&self) -> MutexGuard<'_, BTreeMap<Subject, Entry>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-fn unknown<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
-    let quoted: String = name.chars().take(MAX_QUOTED_CHARACTERS).collect();
-    match nearest(name, known) {
-        Some(meant) => format!("{quoted:?}; did you mean {meant:?}?"),
-        None => format!("{quoted:?}"),
+impl Hearing {
+    /// Why the server's own agent, or else its cluster's, has taken it out.
+    pub fn alarm(&self, cluster: ClusterId, server: ServerId) -> Option<&str> {
+        let heard = [&self.servers[server.index()], &self.clusters[cluster.index()]];
+        heard.into_iter().flatten().find_map(|heard| heard.alarm.as_deref())
+    }
+}
+
+impl Heard {
+    /// An agent that died while it said "unhealthy" must not keep a working server out for ever.
+    fn lapse(&mut self, now: Instant) {
+        self.alarm.take_if(|_| now.saturating_duration_since(self.at) >= STALE_AFTER);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::iter;
+    use std::time::Duration;
+
+    use super::*;
+    use crate::config::Config;
+
+    const FRA: ClusterId = ClusterId(0);
+
+    fn roster() -> Roster {
+        Roster::new(&Arc::new(Config::from_toml("cluster.fra.servers = ['127.0.0.1']")), iter::empty())
+    }
+
+    fn put(inbox: &Inbox, roster: &Roster, load: Option<f64>, healthy: Option<bool>, now: Instant) {
+        let report = LoadReport { load, healthy, ..LoadReport::default() };
+        inbox.put(Subject::Cluster(FRA), &report, report.measurement(&roster.config, FRA).unwrap(), now);
+    }
+
+    #[test]
+    fn only_the_latest_load_is_read_and_only_once() {
+        let (inbox, roster, now, mut loads) = (Inbox::default(), roster(), Instant::now(), Vec::new());
+        for load in [Some(1.0), Some(2.0), None] {
+            put(&inbox, &roster, load, Some(true), now);
+        }
+        for _ in 0..2 {
+            inbox.take(&roster, |_, _| false, now, |report, _| loads.push(report.load));
+        }
+        assert_eq!(loads, [Some(2.0)]);
+    }
+
+    #[test]
+    fn alarm_lasts_until_a_minute_after_the_last_report_of_any_kind() {
+        let (inbox, roster, start) = (Inbox::default(), roster(), Instant::now());
+        let at = |seconds| start + Duration::from_secs(seconds);
+        let is_out = |now| inbox.take(&roster, |_, _| false, now, |_, _| ()).alarm(FRA, ServerId(0)).is_some();
+        put(&inbox, &roster, None, Some(false), at(0));
+        put(&inbox, &roster, Some(1.0), None, at(50));
+        assert_eq!([is_out(at(109)), is_out(at(110))], [true, false]);
     }
 }

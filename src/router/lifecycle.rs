@@ -15,6 +15,7 @@ use super::counters::QueryCounters;
 use super::handle::{Handle, Live};
 use super::inbox::Inbox;
 use super::learner::{Learner, Learning};
+use super::members::Members;
 use super::responder::Responder;
 use super::setup::{Setup, Tables};
 use super::snapshot::Generation;
@@ -60,7 +61,7 @@ pub enum StartError {
 impl Bound {
     /// Binds the DNS sockets, and generates the secrets that are missing.
     pub fn new(setup: Setup) -> Result<Self, StartError> {
-        let Setup { tables, path, probes, secrets, identity } = setup;
+        let Setup { tables, path, probes, secrets, identity, http_identity } = setup;
         let listeners = Listeners::bind(&tables.config.dns)?;
         let encrypted = tables.config.dns.encrypted.as_ref().zip(identity);
         let encrypted = encrypted.map(|(config, identity)| EncryptedListeners::bind(config, identity)).transpose()?;
@@ -68,7 +69,8 @@ impl Bound {
         for address in listeners.addresses() {
             tracing::info!(%address, "listening for DNS");
         }
-        let handle = Handle { keyring: Arc::new(keyring), live: Arc::new(OnceLock::new()) };
+        let tls = http_identity.map(|identity| identity.server_config(&["http/1.1"]));
+        let handle = Handle { keyring: Arc::new(keyring), tls, live: Arc::new(OnceLock::new()) };
         Ok(Self { tables, path, probes, cookies, listeners, encrypted, handle })
     }
 
@@ -90,6 +92,7 @@ impl Router {
         let Bound { tables, path, probes, cookies, listeners, encrypted, handle } = bound;
         let bell = Bell::new();
         let health = probes.start(None, bell.ringer())?;
+        let members = Members::restore(Arc::clone(&tables.config), &health, Instant::now());
         health.first_round().await;
 
         let dns = &tables.config.dns;
@@ -103,7 +106,15 @@ impl Router {
         };
         let learning = Arc::new(Learning::restore(&tables));
         let learner = Learner::start(Arc::clone(&learning), Arc::clone(&tables.config)).map_err(StartError::Threads)?;
-        let generation = Arc::new(Generation { tables, authority, health, inbox: Inbox::default(), learning });
+        let generation = Arc::new(Generation {
+            tables,
+            authority,
+            health,
+            inbox: Inbox::default(),
+            learning,
+            members,
+            wake: bell.ringer(),
+        });
         let control = tokio::task::spawn_blocking(move || ControlLoop::start(generation, lanes, bell)).await;
         let control = control.map_err(io::Error::other).flatten().map_err(StartError::Threads)?;
 

@@ -19,6 +19,7 @@ pub struct Setup {
     pub(super) secrets: NamedSecrets,
     /// For encrypted DNS.
     pub(super) identity: Option<Identity>,
+    pub(super) http_identity: Option<Identity>,
 }
 
 /// The part of a setup that decides answers.
@@ -37,13 +38,14 @@ impl Setup {
         let probes = Probes::prepare(&config, diagnostics);
         let secrets = NamedSecrets::read(&config, diagnostics);
         let identity = config.dns.encrypted.as_ref().and_then(|it| Identity::load(&it.identity, diagnostics));
+        let http_identity = config.http.identity.as_ref().and_then(|files| Identity::load(files, diagnostics));
         let tables = Tables::load(config, diagnostics)?;
         if tables.catalog.zone_count() == 0 {
             let error = Diagnostic::error("the config gives no zone to serve").in_file(path);
             diagnostics.push(error.help("add a [[zone]] with a name and a file, or a zone_dir"));
         }
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-        (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets, identity })
+        (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets, identity, http_identity })
     }
 }
 

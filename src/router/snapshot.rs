@@ -3,16 +3,22 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::inbox::Inbox;
+use super::inbox::{Hearing, Inbox};
 use super::learner::Learning;
+use super::members::Members;
+use super::roster::Roster;
 use super::setup::Tables;
 use crate::answer::Authority;
+use crate::config::{Family, ServerId};
 use crate::control::Round;
-use crate::health::Health;
+use crate::health::{Health, OnChange};
 
 /// All that an answer depends on, so that each answer is wholly old or wholly new.
 pub(super) struct Snapshot {
     pub generation: Arc<Generation>,
+    /// The servers that the ids in `hearing` and `round` stand for.
+    pub roster: Arc<Roster>,
+    pub hearing: Hearing,
     pub round: Round,
     pub decided_at: Instant,
     /// How long the step took.
@@ -28,4 +34,17 @@ pub(super) struct Generation {
     pub health: Health,
     pub inbox: Inbox,
     pub learning: Arc<Learning>,
+    pub members: Members,
+    /// Brings the next step forward to now.
+    pub wake: OnChange,
+}
+
+impl Snapshot {
+    /// What the server's agent says is wrong, else what its last probe found.
+    pub fn last_error(&self, server: ServerId, family: Family) -> Option<String> {
+        match self.hearing.alarm(self.roster.config.servers[server.index()].cluster, server) {
+            Some(reason) => Some(format!("reported unhealthy: {reason}")),
+            None => self.roster.probed(&self.generation.health, server, family).last_error,
+        }
+    }
 }

@@ -1,16 +1,17 @@
 //! The state of a router, by name and not by id, as the API sends it.
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::UNIX_EPOCH;
 
 use serde::{Deserialize, Serialize};
 
 use super::counters::{DROP_REASONS, QueryCounters};
+pub use super::server_status::{Address, Freshness, Server, ServerState};
 use super::setup::Tables;
-use super::snapshot::{Generation, Snapshot};
+use super::snapshot::Snapshot;
 use crate::answer::Rcode;
-use crate::config::{Family, LoadUnit, ServerId};
+use crate::config::LoadUnit;
 use crate::control::ClusterState;
 use crate::health::ProbeCounts;
 
@@ -94,6 +95,8 @@ pub struct Cluster {
     pub unsteered: f64,
     /// `None` without a fresh report.
     pub load: Option<f64>,
+    /// Of its load, whether that comes whole or from its servers.
+    pub reports: Freshness,
     pub report_age_seconds: Option<f64>,
     pub answers: u64,
     pub servers: Vec<Server>,
@@ -112,24 +115,6 @@ pub enum Condition {
     /// It is filled to the target.
     Full,
     Ok,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Server {
-    pub name: String,
-    pub weight: f64,
-    pub pool: String,
-    pub check: Option<String>,
-    pub addresses: Vec<Address>,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Address {
-    pub address: IpAddr,
-    pub healthy: bool,
-    /// How long `healthy` has had its value; `None` if the address is not probed.
-    pub unchanged_seconds: Option<f64>,
-    pub last_error: Option<String>,
 }
 
 impl Unit {
@@ -216,17 +201,11 @@ impl Condition {
     }
 }
 
-impl Server {
-    pub fn is_healthy(&self) -> bool {
-        self.addresses.iter().all(|address| address.healthy)
-    }
-}
-
 pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
-    let config = &snapshot.generation.tables.config;
+    let config = &snapshot.roster.config;
     let age = snapshot.decided_at.elapsed();
     let clusters = config.clusters.iter().zip(&snapshot.round.clusters).map(|(cluster, state)| {
-        let servers: Vec<_> = cluster.servers.iter().map(|&id| server(&snapshot.generation, id)).collect();
+        let servers: Vec<_> = cluster.servers.iter().map(|&id| Server::new(snapshot, id)).collect();
         let verdicts = servers.iter().flat_map(|server| &server.addresses).map(|address| address.healthy);
         let classes = config.classes.iter().map(|class| class.name.clone());
         Cluster {
@@ -240,26 +219,11 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
             passed_serials: state.passed_serials,
             unsteered: state.unsteered,
             load: state.load,
+            reports: Freshness::of(state.report_age.map(|age| age.as_secs_f64())),
             report_age_seconds: state.report_age.map(|at_step| (at_step + age).as_secs_f64()),
             answers: state.answers,
             servers,
         }
     });
     clusters.collect()
-}
-
-fn server(Generation { tables, health, .. }: &Generation, id: ServerId) -> Server {
-    let server = &tables.config.servers[id.index()];
-    let addresses = Family::BOTH.into_iter().filter_map(|family| {
-        let (address, state) = (server.address(family)?, health.state(id, family));
-        let unchanged_seconds = state.since.map(|since| since.elapsed().unwrap_or_default().as_secs_f64());
-        Some(Address { address, healthy: state.healthy, unchanged_seconds, last_error: state.last_error })
-    });
-    Server {
-        name: server.name.clone(),
-        weight: server.weight,
-        pool: server.pool.clone(),
-        check: server.check.map(|check| tables.config.checks[check.index()].name.clone()),
-        addresses: addresses.collect(),
-    }
 }

@@ -3,13 +3,11 @@
 use std::fs;
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
-use std::time::Instant;
 
 use arrayvec::ArrayVec;
 use tempfile::TempDir;
 
 use super::explanation::{NotSteered, Outcome};
-use super::inbox::Inbox;
 use super::responder::{answer_batch, bare_failure};
 use super::status::Condition;
 use super::*;
@@ -95,26 +93,6 @@ fn last_resort_is_a_bare_header_and_never_a_reply_to_a_reply() {
 }
 
 #[test]
-fn reports_are_checked_and_only_the_latest_waits() {
-    let config = Config::from_toml(CONFIG);
-    let resolve = |cluster: &str, server: Option<&str>, load| {
-        LoadReport { cluster: cluster.to_owned(), server: server.map(str::to_owned), load }.resolve(&config)
-    };
-    for load in [-1.0, f64::NAN, f64::INFINITY, 2e15] {
-        assert!(resolve("fra", None, load).is_err(), "{load}");
-    }
-    assert_eq!(resolve("frq", None, 1.0).unwrap_err().to_string(), r#"unknown cluster "frq"; did you mean "fra"?"#);
-    assert!(resolve("fra", Some("sin-1"), 1.0).is_err());
-
-    let inbox = Inbox::default();
-    for (server, load) in [(None, 1.0), (Some("fra-1"), 2.0), (None, 3.0)] {
-        inbox.put(resolve("fra", server, load).unwrap(), Instant::now());
-    }
-    assert_eq!(inbox.take().map(|(report, _)| report.load).collect::<Vec<_>>(), [Some(3.0), Some(2.0)]);
-    assert_eq!(inbox.take().count(), 0);
-}
-
-#[test]
 fn files_alone_explain_an_answer_or_why_there_is_none() {
     let tables = tables();
     let explain = |name: &str, query_type: &str, client: &str| {
@@ -133,6 +111,23 @@ fn files_alone_explain_an_answer_or_why_there_is_none() {
     assert_eq!(explain("a7.cdn.example", "AAAA", "198.51.100.9").unwrap().outcome, Outcome::NoData);
     assert!(matches!(explain("cdn.example", "A", "198.51.100.9"), Err(NotSteered::Static(_))));
     assert!(matches!(explain("a7.other.example", "A", "198.51.100.9"), Err(NotSteered::OutsideZones(_))));
+}
+
+#[test]
+fn loads_and_names_in_reports_are_checked() {
+    let config = Config::from_toml(CONFIG);
+    let fra = config.cluster_named("fra").unwrap();
+    let measure = |load, age_seconds| {
+        LoadReport { load: Some(load), age_seconds: Some(age_seconds), ..LoadReport::default() }
+            .measurement(&config, fra)
+    };
+    for (load, age) in [(-1.0, 0.0), (f64::NAN, 0.0), (f64::INFINITY, 0.0), (2e15, 0.0), (1.0, -1.0)] {
+        assert!(measure(load, age).is_err(), "{load} {age}");
+    }
+    assert_eq!(measure(1.0, 2.5).unwrap().unwrap().age.as_millis(), 2500);
+    assert!(measure(1.0, 1e300).unwrap().is_none());
+    assert_eq!(config.cluster_named("frq").unwrap_err().to_string(), r#"unknown cluster "frq"; did you mean "fra"?"#);
+    assert!(config.server_named(fra, "sin-1").is_err());
 }
 
 #[test]

@@ -15,8 +15,8 @@ pub struct StateDir(PathBuf);
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write {}: {cause}; state_dir must name a folder that usher can write to", path.display())]
 pub struct WriteError {
-    path: PathBuf,
-    cause: io::Error,
+    pub(super) path: PathBuf,
+    pub(super) cause: io::Error,
 }
 
 /// Gives a finished draft its real name.

@@ -1,12 +1,14 @@
 //! What usher keeps between runs. Nothing is created until something is written.
 
 mod folder;
+mod joined;
 mod keyring;
 mod round_trips;
 mod secrets;
 mod token;
 
 pub use folder::{StateDir, WriteError};
+pub use joined::JoinedServer;
 pub use keyring::{Holder, Keyring};
 pub use round_trips::{restore_round_trips, save_round_trips};
 pub use secrets::{NamedSecrets, SecretError, Secrets, token_path};

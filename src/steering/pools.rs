@@ -9,7 +9,7 @@ use crate::hashing::{Content, Rendezvous};
 pub struct Pools {
     pools: Vec<Pool>,
     classes: usize,
-    /// By class: whether any cluster has a server of each family.
+    /// By class: whether any cluster has a server of each family, or lets one join.
     families: Vec<[bool; 2]>,
 }
 
@@ -36,6 +36,7 @@ impl Pools {
             for (class, families) in config.classes.iter().zip(&mut families) {
                 let is_carried = class.clusters.binary_search(&ClusterId::from_index(index)).is_ok();
                 for family in Family::BOTH {
+                    let may_join = cluster.join.as_ref().is_some_and(|join| join.allows(&class.pool, family));
                     let members = cluster.servers.iter().filter_map(|&id| {
                         let server = &config.servers[id.index()];
                         let address = server.address(family)?;
@@ -44,7 +45,7 @@ impl Pools {
                     let (servers, addresses): (Vec<_>, _) = members.unzip();
                     let weighted = servers.iter().map(|id| &config.servers[id.index()]);
                     let rendezvous = Rendezvous::new(weighted.map(|server| (server.name.as_str(), server.weight)));
-                    families[family as usize] |= !servers.is_empty();
+                    families[family as usize] |= !servers.is_empty() || is_carried && may_join;
                     pools.push(Pool { servers, addresses, rendezvous });
                 }
             }

@@ -30,6 +30,25 @@ fn reports_of_servers_add_up() {
 }
 
 #[test]
+fn local_health_takes_out_a_server_or_a_cluster_until_it_is_good_again() {
+    let router = sites::roomy();
+    let report = |body| assert_eq!(router.post(REPORTS, body).status, 204);
+    report(r#"{"cluster": "fra", "server": "fra-1", "healthy": false, "reason": "disk\nfull"}"#);
+    wait_until("one server", || router.resolve(NAME, MAINZ).addresses().len() == 1);
+    let shown = router.folder.run(&["status"]).success();
+    assert!(shown.contains("REPORTED DOWN") && shown.contains("disk full"), "{shown}");
+    let count = |name, state| router.metrics().sum(name, &[("cluster", "fra"), ("state", state)]);
+    assert_eq!(count("usher_cluster_servers", "reported_down"), 1.0);
+    assert_eq!(count("usher_cluster_reporting_servers", "fresh"), 1.0);
+    assert_eq!(count("usher_cluster_reports", "never"), 1.0);
+
+    report(r#"{"cluster": "fra", "server": "fra-1", "healthy": true}"#);
+    wait_until("both servers", || router.resolve(NAME, MAINZ).addresses().len() == 2);
+    report(r#"{"cluster": "fra", "healthy": false}"#);
+    wait_until("Amsterdam", || cluster_of(&router.resolve(NAME, MAINZ)) == "ams");
+}
+
+#[test]
 fn bad_reports_are_refused_and_change_nothing() {
     let router = sites::roomy();
     assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 7}"#).status, 204);
@@ -45,6 +64,9 @@ fn bad_reports_are_refused_and_change_nothing() {
         (r#"{"cluster": "fra", "load": 9e6"#, 400),
         (r#"{"cluster": "frq", "load": 9e6}"#, 422),
         (r#"{"cluster": "fra", "server": "ams-1", "load": 9e6}"#, 422),
+        (r#"{"cluster": "fra", "load": 9e6, "classes": {"video": 1}}"#, 422),
+        (r#"{"cluster": "fra", "healthy": false, "classes": {"default": -1}}"#, 422),
+        (r#"{"cluster": "fra", "load": 9e6, "age_seconds": -1}"#, 422),
         (&oversized, 413),
     ] {
         let response = router.post(REPORTS, body);

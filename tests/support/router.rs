@@ -82,6 +82,15 @@ impl Router {
         request(self.http, "POST", path, &headers, body.as_bytes())
     }
 
+    /// What `usher token` prints for the cluster.
+    pub fn cluster_token(&self, cluster: &str) -> String {
+        self.folder.run(&["token", cluster]).success().trim().to_owned()
+    }
+
+    pub fn send(&self, token: &str, method: &str, path: &str, body: &str) -> Response {
+        request(self.http, method, path, &[("Authorization", &format!("Bearer {token}"))], body.as_bytes())
+    }
+
     pub fn metrics(&self) -> Metrics {
         let response = self.get("/metrics");
         assert_eq!(response.status, 200, "{response:?}");

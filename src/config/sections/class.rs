@@ -6,7 +6,7 @@ use super::cluster::DEFAULT_POOL;
 use super::map::MAX_LIST;
 use super::unique::unique;
 use crate::config::ids::ClusterId;
-use crate::config::model::{Class, Server};
+use crate::config::model::Class;
 use crate::config::read::{List, Located, Names, Number, Table, Text, Time, parse_name};
 
 pub const DEFAULT_CLASS: &str = "default";
@@ -14,24 +14,29 @@ pub const DEFAULT_CLASS: &str = "default";
 /// A lost packet costs up to a retransmission timeout, which starts at a second (RFC 6298): 10 ms for each 1% of loss.
 const DEFAULT_LOSS_PENALTY: Duration = Duration::from_millis(10);
 
-/// `servers` are in the order of their clusters, or `None` if some could not be read.
-pub fn class(name: &str, table: &mut Table, clusters: &Names<ClusterId>, servers: Option<&[Server]>) -> Option<Class> {
+/// `pools` are in the order of their clusters, or `None` if some could not be read.
+pub fn class(
+    name: &str,
+    table: &mut Table,
+    clusters: &Names<ClusterId>,
+    pools: Option<&[(ClusterId, String)]>,
+) -> Option<Class> {
     let errors = table.errors();
     let load_per_query = table.optional("load_per_query", Number(1e-6..=1e12)).unwrap_or(1.0);
     let loss_penalty = table.optional("loss_penalty", Time(Duration::ZERO..=Duration::from_secs(1)));
     let loss_penalty = loss_penalty.unwrap_or(DEFAULT_LOSS_PENALTY);
     let listed = table.optional("clusters", List(Located(clusters), 1..=MAX_LIST));
     let pool = table.optional("pool", Located(Text(parse_name)));
-    let servers = servers.filter(|_| table.errors() == errors)?;
+    let pools = pools.filter(|_| table.errors() == errors)?;
 
     let pool_name = pool.as_ref().map_or(DEFAULT_POOL, |(name, _)| name);
     let mut clusters: Vec<_> =
-        servers.iter().filter(|server| server.pool == pool_name).map(|server| server.cluster).collect();
+        pools.iter().filter(|(_, pool)| pool == pool_name).map(|&(cluster, _)| cluster).collect();
     clusters.dedup();
     if let Some((_, item)) = &pool
         && clusters.is_empty()
     {
-        let mut pools: Vec<&str> = servers.iter().map(|server| server.pool.as_str()).collect();
+        let mut pools: Vec<&str> = pools.iter().map(|(_, pool)| pool.as_str()).collect();
         pools.sort_unstable();
         pools.dedup();
         item.unknown("pool", &pools);

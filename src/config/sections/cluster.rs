@@ -1,18 +1,24 @@
 //! `[cluster.NAME]` and its servers.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::map::{MAX_LIST, parse_selector};
 use super::unique::Seen;
 use crate::config::capacity::{LoadUnit, parse_bit_rate};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServerId};
-use crate::config::model::{Cluster, Location, Match, Server};
-use crate::config::prefix::Family;
-use crate::config::read::{File, Form, Item, List, Located, Names, Number, Table, Text, Time, parse_name};
+use crate::config::model::{Cluster, Join, Location, Match, Origin, Server};
+use crate::config::prefix::Prefix;
+use crate::config::read::{File, Form, Integer, Item, List, Located, Names, Number, Table, Text, Time, parse_name};
 
 pub const DEFAULT_POOL: &str = "default";
 
+/// Wide enough for a weight to be a rate in bits a second, or a share of one.
+pub const WEIGHTS: RangeInclusive<f64> = 1e-6..=1e12;
+
+/// Each announcement is compared with all prefixes and pools of its cluster.
+const MAX_JOIN_TERMS: usize = 1000;
 /// Far more than one site holds. Times the limit on clusters, it still fits a `ServerId`.
 const MAX_SERVERS: usize = 10_000;
 /// A petabit a second: above any site, and every whole number up to it is exact in an `f64`.
@@ -22,6 +28,8 @@ const MAX_CAPACITY: f64 = 1e15;
 #[derive(Default)]
 pub struct Inventory {
     pub servers: Vec<Server>,
+    /// The pools that each cluster has servers in, or lets them join.
+    pub pools: Vec<(ClusterId, String)>,
     pub load_unit: LoadUnit,
 }
 
@@ -41,6 +49,7 @@ pub fn cluster(
         amount
     };
     let capacity = table.optional("capacity", Capacity).map(&mut note_unit);
+    let capacity_per_weight = table.optional("capacity_per_weight", Capacity).map(&mut note_unit);
     let class_capacity = table.by_name("class_capacity", classes, Capacity);
     let class_capacity = class_capacity.into_iter().map(|(class, capacity)| (class, note_unit(capacity))).collect();
     let cost = table.optional("cost", Time(Duration::ZERO..=Duration::from_secs(10))).unwrap_or_default();
@@ -54,14 +63,51 @@ pub fn cluster(
         .collect();
     let check = table.optional("check", checks);
     let token_file = table.optional("token_file", File);
-    let servers =
-        table.required("servers", List(Located(ServerForm { cluster: id, check, checks }), 1..=MAX_SERVERS))?;
+    let join = join(table, check);
+    let server = Located(ServerForm { cluster: id, check, checks });
+    let servers = match table.item("join") {
+        Some(_) => table.optional("servers", List(server, 0..=MAX_SERVERS)).unwrap_or_default(),
+        None => table.required("servers", List(server, 1..=MAX_SERVERS))?,
+    };
     refuse_duplicates(&servers);
 
+    let pools = servers.iter().map(|(server, _)| &server.pool).chain(join.iter().flat_map(|join| &join.pools));
+    inventory.pools.extend(pools.map(|pool| (id, pool.clone())));
     let first = inventory.servers.len();
     inventory.servers.extend(servers.into_iter().map(|(server, _)| server));
     let servers = (first..inventory.servers.len()).map(ServerId::from_index).collect();
-    Some(Cluster { name: name.to_owned(), location, capacity, class_capacity, cost, prefer, servers, token_file })
+    Some(Cluster {
+        name: name.to_owned(),
+        location,
+        capacity,
+        class_capacity,
+        capacity_per_weight,
+        cost,
+        prefer,
+        servers,
+        join,
+        token_file,
+    })
+}
+
+fn join(table: &mut Table, check: Option<CheckId>) -> Option<Join> {
+    let parse_prefix = |text: &str| text.parse::<Prefix>().map_err(|error| error.to_string());
+    let prefixes = table.optional("join", List(Text(parse_prefix), 1..=MAX_JOIN_TERMS));
+    let pools = table.optional("join_pools", List(Text(parse_name), 1..=MAX_JOIN_TERMS));
+    let expiry = table.optional("join_expiry", Time(Duration::from_secs(1)..=Duration::from_hours(24)));
+    let max_servers = table.optional("max_joined", Integer(1..=MAX_SERVERS));
+    for key in ["join_pools", "join_expiry", "max_joined"] {
+        if table.item("join").is_none() && table.item(key).is_some() {
+            table.error(key, format!("{key} does nothing without join"), "list the prefixes that may join in join");
+        }
+    }
+    Some(Join {
+        prefixes: prefixes?,
+        pools: pools.unwrap_or_else(|| vec![DEFAULT_POOL.to_owned()]),
+        check,
+        expiry: expiry.unwrap_or(Duration::from_secs(30)),
+        max_servers: max_servers.unwrap_or(256),
+    })
 }
 
 /// One machine may serve in two pools under two names, but twice in one pool it would be twice in an answer.
@@ -69,7 +115,7 @@ fn refuse_duplicates(servers: &[(Server, Item)]) {
     let (mut names, mut addresses) = (Seen::new("server"), Seen::new("server address"));
     for (server, item) in servers {
         if names.insert(&server.name, *item) {
-            for address in Family::BOTH.into_iter().filter_map(|family| server.address(family)) {
+            for address in server.addresses() {
                 addresses.insert((&server.pool, address), *item);
             }
         }
@@ -148,6 +194,7 @@ impl ServerForm<'_> {
             pool: DEFAULT_POOL.to_owned(),
             check: self.check,
             probe_address: None,
+            origin: Origin::Configured,
         }
     }
 
@@ -155,7 +202,7 @@ impl ServerForm<'_> {
         let name = table.optional("name", Text(parse_server_name));
         let ipv4 = table.optional("ipv4", Text(parse_ipv4));
         let ipv6 = table.optional("ipv6", Text(parse_ipv6));
-        let weight = table.optional("weight", Number(1e-6..=1e12));
+        let weight = table.optional("weight", Number(WEIGHTS));
         let pool = table.optional("pool", Text(parse_name));
         let check = table.optional("check", self.checks);
         let probe_address = table.optional("probe_address", Text(parse_address));
@@ -176,7 +223,7 @@ impl ServerForm<'_> {
 }
 
 /// A server that was a bare IPv6 address can keep that name, and so its share of the serials, as a table.
-fn parse_server_name(text: &str) -> Result<String, String> {
+pub fn parse_server_name(text: &str) -> Result<String, String> {
     if text.parse::<Ipv6Addr>().is_ok() { Ok(text.to_owned()) } else { parse_name(text) }
 }
 

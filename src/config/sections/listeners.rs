@@ -74,7 +74,12 @@ fn encrypted(table: &mut Table) -> Option<Encrypted> {
 }
 
 pub fn http(table: &mut Table) -> Http {
+    let keys = ["certificate_file", "key_file"];
+    let is_encrypted = keys.iter().any(|key| table.item(key).is_some());
+    let [certificate, key] =
+        keys.map(|key| if is_encrypted { table.required(key, File) } else { table.optional(key, File) });
     Http {
+        identity: certificate.zip(key).map(|(certificate, key)| IdentityFiles { certificate, key }),
         listen: table.optional("listen", Text(parse_socket)).unwrap_or((Ipv4Addr::LOCALHOST, 9353).into()),
         token_file: table.optional("token_file", File),
     }

@@ -15,5 +15,6 @@ mod top;
 mod unique;
 
 pub use class::DEFAULT_CLASS;
+pub use cluster::{WEIGHTS, parse_address, parse_server_name};
 pub use domain::parse_origin;
 pub use top::{MAX_ZONES, config};

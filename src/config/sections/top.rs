@@ -49,8 +49,8 @@ pub fn config(top: &mut Table) -> Option<Config> {
         cluster(id, name, table, &class_names, &check_names, &mut inventory)
     });
     // A pool or a class can look empty only because of an error that is already reported.
-    let servers = (clusters.is_some() && top.errors() == errors).then_some(&inventory.servers[..]);
-    let classes = top.named_sections(&class_names, |_, name, table| class(name, table, &cluster_names, servers));
+    let pools = (clusters.is_some() && top.errors() == errors).then_some(&inventory.pools[..]);
+    let classes = top.named_sections(&class_names, |_, name, table| class(name, table, &cluster_names, pools));
     let mut claims = Claims::default();
     let services = top.named_sections(&service_names, |_, name, table| {
         service(name, table, &class_names, classes.as_deref(), &mut claims)

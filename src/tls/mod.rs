@@ -1,5 +1,7 @@
 //! The cryptography that all of usher's TLS uses, and the certificate and key that a listener proves itself with.
 
+mod pinned;
+
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,8 +11,9 @@ use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::ParsedCertificate;
 use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
-use rustls::{ConfigBuilder, RootCertStore, ServerConfig};
+use rustls::{ClientConfig, ConfigBuilder, RootCertStore, ServerConfig};
 
+pub use self::pinned::Pinned;
 use crate::config::{IdentityFiles, NamedFile};
 use crate::input::{self, Diagnostic, Diagnostics};
 
@@ -46,6 +49,21 @@ pub fn read_authorities(path: &Path) -> anyhow::Result<Vec<CertificateDer<'stati
     }
     ensure!(!roots.is_empty(), fault("it holds no certificate; expected PEM: -----BEGIN CERTIFICATE-----".to_owned()));
     Ok(authorities)
+}
+
+/// For a client of the listener that has this certificate, at whatever address.
+pub fn client_pinned_to(certificate: &NamedFile) -> Result<ClientConfig, Diagnostic> {
+    let pinned = Pinned { certificate: Some(read_chain(certificate)?.swap_remove(0)), ..Pinned::any() };
+    let builder = ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()
+        .map_err(|error| Diagnostic::error(format!("cannot set up TLS: {error}")))?;
+    Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(pinned)).with_no_client_auth())
+}
+
+impl Pinned {
+    pub fn any() -> Self {
+        Self { certificate: None, algorithms: provider().signature_verification_algorithms }
+    }
 }
 
 impl Identity {

@@ -1,0 +1,105 @@
+//! The part of the status that describes one server.
+
+use std::net::IpAddr;
+
+use serde::{Deserialize, Serialize};
+
+use super::snapshot::Snapshot;
+use crate::config::{Family, Origin, ServerId};
+use crate::control::STALE_AFTER;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Server {
+    pub name: String,
+    pub state: ServerState,
+    /// It announced itself, and is not in the config.
+    pub joined: bool,
+    pub weight: f64,
+    pub pool: String,
+    pub check: Option<String>,
+    pub reports: Freshness,
+    pub report_age_seconds: Option<f64>,
+    /// The reason that its agent or its cluster's gave for taking it out.
+    pub reported_down: Option<String>,
+    pub addresses: Vec<Address>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Address {
+    pub address: IpAddr,
+    /// It passes its probes, and no agent has taken it out.
+    pub healthy: bool,
+    /// How long the probes have given the same verdict; `None` if the address is not probed.
+    pub unchanged_seconds: Option<f64>,
+    pub last_error: Option<String>,
+}
+
+/// The first that is true of a server.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ServerState {
+    ReportedDown,
+    /// It has joined, and has yet to pass its check.
+    Joining,
+    /// Every address fails its probes.
+    Down,
+    Up,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Freshness {
+    Fresh,
+    Stale,
+    Never,
+}
+
+impl ServerState {
+    pub const NAMED: [(Self, &str); 4] =
+        [(Self::ReportedDown, "reported_down"), (Self::Joining, "joining"), (Self::Down, "down"), (Self::Up, "up")];
+}
+
+impl Freshness {
+    pub const NAMED: [(Self, &str); 3] = [(Self::Fresh, "fresh"), (Self::Stale, "stale"), (Self::Never, "never")];
+
+    pub(super) fn of(age_seconds: Option<f64>) -> Self {
+        age_seconds.map_or(Self::Never, |age| if age < STALE_AFTER.as_secs_f64() { Self::Fresh } else { Self::Stale })
+    }
+}
+
+impl Server {
+    pub(super) fn new(Snapshot { generation, roster, hearing, .. }: &Snapshot, id: ServerId) -> Self {
+        let server = &roster.config.servers[id.index()];
+        let alarm = hearing.alarm(server.cluster, id);
+        let addresses = Family::BOTH.into_iter().filter_map(|family| {
+            let (address, probed) = (server.address(family)?, roster.probed(&generation.health, id, family));
+            let unchanged_seconds = probed.since.map(|since| since.elapsed().unwrap_or_default().as_secs_f64());
+            let healthy = probed.healthy && alarm.is_none();
+            Some(Address { address, healthy, unchanged_seconds, last_error: probed.last_error })
+        });
+        let addresses: Vec<_> = addresses.collect();
+        let state = match (alarm, server.origin) {
+            (Some(_), _) => ServerState::ReportedDown,
+            (None, Origin::Joining) => ServerState::Joining,
+            _ if addresses.iter().any(|address| address.healthy) => ServerState::Up,
+            _ => ServerState::Down,
+        };
+        let report_age_seconds = hearing.servers[id.index()].as_ref().map(|heard| heard.at.elapsed().as_secs_f64());
+        Self {
+            name: server.name.clone(),
+            state,
+            joined: server.origin != Origin::Configured,
+            weight: server.weight,
+            pool: server.pool.clone(),
+            check: server.check.map(|check| roster.config.checks[check.index()].name.clone()),
+            reports: Freshness::of(report_age_seconds),
+            report_age_seconds,
+            reported_down: alarm.map(str::to_owned),
+            addresses,
+        }
+    }
+
+    pub fn is_healthy(&self) -> bool {
+        self.addresses.iter().all(|address| address.healthy)
+    }
+}
