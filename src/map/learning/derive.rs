@@ -116,16 +116,18 @@ impl Derivation<'_> {
     fn agreement(&self, home: NetworkId, pieces: &[Piece]) -> Box<Measured> {
         let quorum = if self.previous.ranked.contains_key(&home) { TO_KEEP_AGREEING } else { TO_AGREE };
         // A prefix that one cluster has measured compares nothing, and addresses without a place share nothing.
-        let voters = || pieces.iter().filter(|piece| piece.readings.len() > 1);
-        if voters().count() < quorum.prefixes || self.previous.network(home).place.location.is_none() {
+        let voters = pieces.iter().filter(|piece| piece.readings.len() > 1);
+        // A prefix has one vote, however many pieces it was cut into.
+        let voters: BTreeMap<_, _> = voters.map(|piece| (piece.prefix, piece)).collect();
+        if voters.len() < quorum.prefixes || self.previous.network(home).place.location.is_none() {
             return Box::default();
         }
         let mut camps = BTreeMap::<_, Vec<_>>::new();
-        for piece in voters() {
+        for piece in voters.values() {
             let ranked = self.rank_piece(piece, &[], self.previous);
             camps.entry(ranked.first_choices()).or_default().push(ranked.measurements);
         }
-        let needed = quorum.prefixes.max((voters().count() as f64 * quorum.share).ceil() as usize);
+        let needed = quorum.prefixes.max((voters.len() as f64 * quorum.share).ceil() as usize);
         camps.values().find(|camp| camp.len() >= needed).map(|camp| medians(camp)).unwrap_or_default()
     }
 

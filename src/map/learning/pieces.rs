@@ -17,6 +17,8 @@ const MAX_CUTS: usize = 250_000;
 pub struct Piece {
     pub home: NetworkId,
     pub block: Prefix,
+    /// The one that it was cut from.
+    pub prefix: Prefix,
     /// For each cluster, in rising order, that of the longest prefix that it has measured.
     pub readings: Rc<[Reading]>,
     pub activity: f64,
@@ -42,7 +44,7 @@ pub fn cut(base: &Base, round_trips: &RoundTrips, now: Duration) -> (Vec<Piece>,
                 break;
             }
             cuts += usize::from(index > 0);
-            pieces.push(Piece { home, block, readings: Rc::clone(&readings), activity, is_nested });
+            pieces.push(Piece { home, block, prefix, readings: Rc::clone(&readings), activity, is_nested });
         }
         around.push((prefix, readings));
     }
