@@ -1,6 +1,7 @@
 //! `usher demo`: runs the router among stand-in sites and simulated clients.
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
@@ -17,7 +18,7 @@ const SCENE_LENGTHS: RangeInclusive<Duration> = Duration::from_secs(3)..=Duratio
 
 /// Watch a real router handle a surge and a site failure; needs no files and no root
 ///
-/// The sites are stand-in HTTP servers and the clients are simulated. Every packet stays on loopback.
+/// The sites are stand-in HTTP servers with real agents, and the clients are simulated. Every packet stays on loopback.
 #[derive(Debug, clap::Args)]
 pub struct Demo {
     /// The port for DNS; 0 takes a free one
@@ -55,10 +56,11 @@ impl Demo {
         let stage = Stage::set(self.dns_port, self.http_port).await?;
         let path = stage.config_path();
         let setup = config_file::load(&path, |diagnostics| Setup::load(&path, diagnostics))?;
+        let config = Arc::clone(&setup.tables.config);
         let (router, http) = serve::start(setup)
             .await
             .map_err(|error| anyhow!("{error:#}\nTo run the demo on free ports, add --dns-port 0 --http-port 0"))?;
-        stage.play(router.live(), http.address(), self.scene, self.loops).await
+        stage.play(&config, router.live(), http.address(), self.scene, self.loops).await
     }
 }
 

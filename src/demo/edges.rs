@@ -1,12 +1,13 @@
-//! Stand-in edge servers: real HTTP on loopback, for the router to probe and the user to fetch from.
+//! Stand-in edge servers: real HTTP on loopback, which the router probes, clients fetch from and agents watch.
 
 use std::future::IntoFuture;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use anyhow::Context;
 use axum::http::StatusCode;
+use axum::routing::get;
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
@@ -14,6 +15,9 @@ use super::world::{self, SERVERS, SITES};
 
 /// A port that is free on the first address is rarely taken on another, and hardly ever five times running.
 const ATTEMPTS: usize = 5;
+
+/// The counter on each edge's `/metrics`.
+pub const METRIC: &str = "edge_requests_total";
 
 /// They stop listening when this is dropped.
 pub struct Edges {
@@ -48,14 +52,25 @@ impl Edges {
                 let listener = TcpListener::bind((address, edges.port)).await;
                 let listener = listener.with_context(|| format!("cannot start an edge at {address}:{}", edges.port))?;
                 edges.port = listener.local_addr()?.port();
-                let is_failing = Arc::clone(&edges.is_failing);
-                let pages = axum::Router::new()
-                    .fallback(async move || page(site, number, is_failing[site].load(Ordering::Relaxed)));
+                let pages = pages(site, number, Arc::clone(&edges.is_failing));
                 edges.servers.spawn(axum::serve(listener, pages).into_future());
             }
         }
         Ok(edges)
     }
+}
+
+/// Probes and the agent's own requests are not load.
+fn pages(site: usize, number: u8, is_failing: Arc<[AtomicBool; SITES.len()]>) -> axum::Router {
+    let page = move || page(site, number, is_failing[site].load(Ordering::Relaxed));
+    let (health, requests) = (page.clone(), Arc::new(AtomicU64::new(0)));
+    let counted = Arc::clone(&requests);
+    let metrics = async move || format!("# TYPE {METRIC} counter\n{METRIC} {}\n", counted.load(Ordering::Relaxed));
+    let routes = axum::Router::new().route("/healthz", get(async move || health())).route("/metrics", get(metrics));
+    routes.fallback(async move || {
+        requests.fetch_add(1, Ordering::Relaxed);
+        page()
+    })
 }
 
 fn page(site: usize, number: u8, is_failing: bool) -> (StatusCode, String) {

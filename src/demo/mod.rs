@@ -1,8 +1,9 @@
-//! A stage for a real router: stand-in sites, simulated clients, and a show that upsets both and tells what moved.
+//! A stage for a real router: stand-in sites with real agents, simulated clients, and a show that upsets both and tells what moved.
 //!
-//! Nothing here reaches into the router. It gets a config, probes and queries, and is read as `status` and `explain`
+//! Nothing here reaches into the router. It gets a config, probes, reports and queries, and is read as `status` and `explain`
 //! read it.
 
+mod agents;
 mod clients;
 mod edges;
 mod show;
@@ -19,6 +20,7 @@ use anyhow::Context;
 use tempfile::TempDir;
 use tokio::time::Instant;
 
+use crate::config::Config;
 use crate::router::Live;
 use edges::Edges;
 use show::Show;
@@ -46,14 +48,22 @@ impl Stage {
         self.folder.path().join("usher.toml")
     }
 
-    /// The clients ask for as long as the show lasts.
-    pub async fn play(&self, router: &Live, http: SocketAddr, scene: Duration, loops: u32) -> anyhow::Result<()> {
+    /// The clients ask and the agents report for as long as the show lasts.
+    pub async fn play(
+        &self,
+        config: &Config,
+        router: &Live,
+        http: SocketAddr,
+        scene: Duration,
+        loops: u32,
+    ) -> anyhow::Result<()> {
         let dns = router.status().dns_listen[0];
         let is_surging = AtomicBool::new(false);
         let show = Show { router, edges: &self.edges, is_surging: &is_surging, scene, start: Instant::now() };
         show.introduce(dns, http, &self.config_path())?;
         tokio::select! {
-            Err(error) = clients::ask(dns, &is_surging) => Err(error),
+            Err(error) = clients::ask(dns, self.edges.port, &is_surging) => Err(error),
+            Err(error) = agents::report(config, http, self.edges.port) => Err(error),
             played = show.play(loops) => played,
         }
     }

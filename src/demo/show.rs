@@ -42,7 +42,8 @@ impl Show<'_> {
             "{title}
 
 This is the real router. Its {sites} sites are stand-in HTTP servers, which it probes.
-Simulated clients in {cities} cities send it DNS queries. Every packet stays on loopback.
+Simulated clients in {cities} cities send it DNS queries, and fetch from the answers.
+A real agent reports each server's load. Every packet stays on loopback.
 Its config is {config}, until the demo ends.
 
 Ask it yourself, from another terminal:
@@ -73,13 +74,13 @@ A surge and a site failure follow, in a loop. Ctrl-C ends the demo.",
         let mut view = View::of(self.router)?;
         for _ in 0..loops {
             self.announce(format_args!(
-                "A calm day. A site can carry {CAPACITY} queries a second, and is full at {full}."
+                "A calm day. A site can carry {CAPACITY} requests a second, and is full at {full}."
             ))?;
             self.watch(&mut view).await?;
             write!(io::stdout(), "\n{}", view.table())?;
 
             self.is_surging.store(true, Ordering::Relaxed);
-            self.announce(format_args!("A surge: {city} goes from {rate} to {SURGE_RATE} queries a second."))?;
+            self.announce(format_args!("A surge: {city} goes from {rate} to {SURGE_RATE} requests a second."))?;
             self.watch_and_sum_up(&mut view).await?;
 
             self.is_surging.store(false, Ordering::Relaxed);

@@ -21,7 +21,8 @@ pub struct View {
 struct SiteView {
     site: &'static Site,
     healthy: usize,
-    demand: f64,
+    /// As its agents report it.
+    load: Option<f64>,
 }
 
 /// Where one audience goes.
@@ -45,7 +46,7 @@ impl View {
         let sites = SITES.iter().filter_map(|site| {
             let cluster = clusters.iter().find(|cluster| cluster.name == site.name)?;
             let healthy = cluster.servers.iter().filter(|server| server.is_healthy()).count();
-            Some(SiteView { site, healthy, demand: cluster.demand })
+            Some(SiteView { site, healthy, load: cluster.load })
         });
         Ok(Self { sites: sites.collect(), routes })
     }
@@ -75,12 +76,13 @@ impl View {
 
     fn rows(&self, is_shown: impl Fn(&Site) -> bool) -> impl fmt::Display {
         fmt::from_fn(move |f| {
-            writeln!(f, "       {:16}  {:3}  {:25}  SERVES", "SITE", "UP", "DEMAND / CAPACITY")?;
-            for SiteView { site, healthy, demand } in self.sites.iter().filter(|view| is_shown(view.site)) {
-                let used = demand / f64::from(CAPACITY);
+            writeln!(f, "       {:16}  {:3}  {:25}  SERVES", "SITE", "UP", "LOAD / CAPACITY")?;
+            for SiteView { site, healthy, load } in self.sites.iter().filter(|view| is_shown(view.site)) {
+                let used = load.unwrap_or(0.0) / f64::from(CAPACITY);
+                let percent = load.map_or("?".to_owned(), |_| format!("{:.0}%", used * 100.0));
                 let bar = "█".repeat(((used * BAR_CELLS as f64).round() as usize).min(BAR_CELLS));
                 write!(f, "       {} {:12}  {healthy}/{SERVERS}  ", site.name, site.city)?;
-                writeln!(f, "{bar:·<BAR_CELLS$} {:3.0}%  {}", used * 100.0, self.audiences_of(site))?;
+                writeln!(f, "{bar:·<BAR_CELLS$} {percent:>4}  {}", self.audiences_of(site))?;
             }
             Ok(())
         })

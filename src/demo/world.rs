@@ -7,7 +7,7 @@ pub const ZONE_NAME: &str = "cdn.example";
 pub const EXAMPLE_NAME: &str = "a212.g.cdn.example";
 pub const ZONE: &str = "$TTL 1h\n@ SOA ns1 hostmaster 1 2h 30m 2w 1m\n@ NS ns1\nns1 A 127.0.0.1\n";
 
-/// In answers a second, so that demand reads as a percentage.
+/// In requests a second, so that load reads as a percentage.
 pub const CAPACITY: u32 = 100;
 
 /// The usual one.
@@ -47,7 +47,7 @@ pub struct Audience {
     pub city: &'static str,
     /// A university's network there. It travels inside queries, and is never sent a packet.
     pub subnet: Ipv4Addr,
-    /// Queries a second, outside a surge.
+    /// Requests a second, each after a query, outside a surge.
     pub rate: u32,
 }
 
@@ -73,7 +73,7 @@ pub const AUDIENCES: [Audience; 16] = [
 /// The audience that surges.
 pub const SURGING: usize = 0;
 
-/// Its queries a second then: more than two sites have room for, and less than three.
+/// Its requests a second then: more than two sites have room for, and less than three.
 pub const SURGE_RATE: u32 = 170;
 
 const fn audience(city: &'static str, [a, b, c]: [u8; 3], rate: u32) -> Audience {

@@ -5,6 +5,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod feedback;
 mod kdig;
 mod knot;
 mod prometheus;

@@ -4,7 +4,7 @@ use std::fs;
 use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
 
-use crate::support::{Folder, Process, Question, request, usher, wait_for, wait_within};
+use crate::support::{Folder, Metrics, Process, Question, request, usher, wait_for, wait_within};
 
 /// Several loops, as a busy machine may blur a scene.
 const SHOW_LIMIT: Duration = Duration::from_secs(180);
@@ -35,6 +35,17 @@ fn printed_commands_work_and_ctrl_c_leaves_nothing() {
         assert!(output.contains(words), "{output}");
     }
     demo.assert_ends_cleanly_on("INT");
+}
+
+#[test]
+fn agents_report_what_clients_fetch() {
+    let demo = Demo::start("1h");
+    let http = demo.command("/metrics")[1].trim_start_matches("http://").trim_end_matches("/metrics").parse().unwrap();
+    wait_for("a load at all 12 sites, and London's 40 requests a second", || {
+        let metrics = Metrics(request(http, "GET", "/metrics", &[], b"").body);
+        let busy = metrics.values("usher_cluster_load", &[]).into_iter().filter(|&load| load > 0.0).count();
+        (busy == 12 && (30.0..50.0).contains(&metrics.sum("usher_cluster_load", &[("cluster", "lon")]))).then_some(())
+    });
 }
 
 #[test]
