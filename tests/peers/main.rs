@@ -10,6 +10,7 @@ mod kdig;
 mod knot;
 mod prometheus;
 mod proxies;
+mod round_trips;
 mod unbound;
 mod world;
 mod zone_files;
