@@ -4,6 +4,7 @@
 pub mod support;
 
 mod abuse;
+mod agent;
 mod demo;
 mod encrypted;
 mod failover;
