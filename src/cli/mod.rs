@@ -27,7 +27,7 @@ use crate::input::Diagnostics;
 #[command(name = "usher", version)]
 enum Command {
     Serve(serve::Serve),
-    Agent(agent::Agent),
+    Agent(Box<agent::Agent>),
     Demo(demo::Demo),
     Init(init::Init),
     Check(check::Check),
