@@ -165,7 +165,8 @@ async fn send(request: RequestBuilder) -> Result<Vec<u8>, ApiError> {
     let error = one_line(&error);
     Err(match status {
         StatusCode::UNAUTHORIZED => ApiError::Token(error),
-        StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => ApiError::Other(error),
+        // An address that a crashed server had is free again when its lease ends.
+        StatusCode::CONFLICT | StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => ApiError::Other(error),
         _ if status.is_client_error() => ApiError::Refused(error),
         _ => ApiError::Other(error),
     })

@@ -4,7 +4,7 @@ use std::fs;
 
 use super::start;
 use crate::sites::{self, MAINZ, NAME, cluster_of};
-use crate::support::{Router, wait_until};
+use crate::support::{Folder, Process, Router, usher, wait_until};
 
 fn token_of_frankfurt(router: &Router) -> String {
     router.folder.run(&["token", "fra"]).success()
@@ -39,4 +39,35 @@ fn wrong_token_or_name_ends_the_agent_without_showing_the_token() {
         assert_eq!(agent.wait().code(), Some(1));
         assert!(agent.log().contains(expected) && !agent.log().contains(token));
     }
+}
+
+#[test]
+fn server_joins_over_https_and_a_successor_waits_for_its_address() {
+    let folder = Folder::with_config(
+        "[service.web]\nnames = ['a{serial}.g.cdn.example']\n\
+         [cluster.fra]\ncapacity = 100\njoin = ['127.0.2.0/24']\njoin_expiry = '1h'",
+    );
+    let keys = "[http]\ncertificate_file = 'cert.pem'\nkey_file = 'key.pem'\n";
+    folder.write("usher.toml", folder.read("usher.toml").replace("[http]\n", keys));
+    let pair = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    folder.write("cert.pem", pair.cert.pem());
+    folder.write("key.pem", pair.signing_key.serialize_pem());
+    let mut router = Router::start_unready(folder);
+    router.process.wait_for_log("ready zones=");
+    router.folder.write("token", token_of_frankfurt(&router));
+    let join = |name: &str| {
+        let mut command = usher();
+        command.args(["agent", "--cluster=fra", "--token-file=token", "--ca-file=cert.pem", "--no-load"]);
+        command.args(["--router", &format!("https://{}", router.http), "--server", name, "--join=127.0.2.1"]);
+        Process::start(command.current_dir(router.folder.path()))
+    };
+
+    let mut first = join("first");
+    wait_until("its address in answers", || {
+        router.resolve(NAME, MAINZ).addresses().iter().any(|address| address.to_string() == "127.0.2.1")
+    });
+    let mut second = join("second");
+    second.wait_for_log("fails: ");
+    first.signal("TERM");
+    second.wait_for_log("accepted by");
 }
