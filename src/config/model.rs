@@ -160,6 +160,8 @@ pub struct Allocation {
     pub interval: Duration,
     /// The share of capacity that all clusters fill before any goes higher.
     pub target: f64,
+    /// How long a cluster that was full or down takes to fill its whole capacity. `None` follows the TTLs.
+    pub warm_up: Option<Duration>,
 }
 
 #[derive(Debug, Clone)]

@@ -5,6 +5,8 @@
 mod bounding;
 mod demand;
 mod explain;
+#[cfg(test)]
+mod feedback_tests;
 mod lists;
 mod placement;
 mod reaches;
@@ -16,7 +18,9 @@ mod supply;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod warming;
 
+pub use demand::Learned;
 pub use explain::{Candidate, Role, Standing};
 pub use reports::{Report, STALE_AFTER};
 pub use round::{ClusterState, Round};

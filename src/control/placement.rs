@@ -65,8 +65,8 @@ impl Placer {
         &self.as_if_healthy
     }
 
-    /// `demands` are in rising order of unit, and `unsteered` load is by cluster.
-    pub fn place(&self, supply: &Supply, demands: &[(UnitId, f64)], unsteered: &[f64]) -> Placement {
+    /// `demands` are in rising order of unit, and `unsteered` load and the `ceilings` on targets are by cluster.
+    pub fn place(&self, supply: &Supply, demands: &[(UnitId, f64)], unsteered: &[f64], ceilings: &[f64]) -> Placement {
         let up = Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: false };
         // When all of a unit's clusters are down, the probes may be what is broken, and capacity still matters.
         let supply = &self.as_if_healthy;
@@ -77,12 +77,12 @@ impl Placer {
 
         let mut seats = Seats::new(self.units.count());
         for market in [up, down].iter().filter(|market| market.reaches.iter().any(|reach| !reach.clusters.is_empty())) {
-            self.seat(market, demands, unsteered, &mut seats);
+            self.seat(market, demands, unsteered, ceilings, &mut seats);
         }
         Placement { clusters: self.sum_up(&seats, demands), seats }
     }
 
-    fn seat(&self, market: &Market, demands: &[(UnitId, f64)], unsteered: &[f64], seats: &mut Seats) {
+    fn seat(&self, market: &Market, demands: &[(UnitId, f64)], unsteered: &[f64], ceilings: &[f64], seats: &mut Seats) {
         let total: f64 = demands.iter().map(|unit| unit.1).sum();
         let scale = (TOTAL_PARTS_LOG2 - total.max(f64::EPSILON).log2().ceil()).exp2();
         let bidder = |id: UnitId, demand: f64| {
@@ -96,10 +96,14 @@ impl Placer {
         let active: Vec<_> = demands.iter().filter_map(|&(id, demand)| bidder(id, demand)).collect();
 
         let ranking = Ranking { map: &self.map, pools: &market.supply.pools };
+        let mut targets = limits(market.supply, unsteered, self.config.allocation.target, scale);
+        for (target, ceiling) in targets.iter_mut().zip(ceilings).filter(|_| !market.is_down) {
+            target.total = target.total.min(Demand((ceiling * scale) as u64));
+        }
         let problem = Problem {
             units: &active.iter().map(|&(.., bid)| bid).collect::<Vec<_>>(),
             reaches: &market.reaches,
-            targets: &limits(market.supply, unsteered, self.config.allocation.target, scale),
+            targets: &targets,
             capacities: &limits(market.supply, unsteered, 1.0, scale),
         };
         let mut lists = UnitLists::new(ranking, active.iter().map(|&(_, unit, reach, _)| (unit, reach)));

@@ -6,7 +6,7 @@ use super::supply::Supply;
 use crate::config::{ClassId, ClusterId, Config, ServerId};
 
 /// Twice the half minute at which slow pollers report. An older report says nothing about now.
-pub const STALE_AFTER: Duration = Duration::from_secs(60);
+const STALE_AFTER: Duration = Duration::from_secs(60);
 
 /// Loads are finite and not negative. A report with no load of either kind changes nothing.
 #[derive(Debug, Clone)]
@@ -36,6 +36,8 @@ pub struct Reading {
     pub arrived: Duration,
     /// The middle of the measurement, as far as the reporter said.
     pub measured: Duration,
+    /// Whether the reporter gave an age.
+    pub is_dated: bool,
 }
 
 impl Reports {
@@ -53,7 +55,8 @@ impl Reports {
             }
             None => &mut self.clusters[cluster.index()],
         };
-        *slot = Some(Reading { load, classes, arrived: now, measured: now.saturating_sub(age) });
+        *slot =
+            Some(Reading { load, classes, arrived: now, measured: now.saturating_sub(age), is_dated: !age.is_zero() });
     }
 
     /// `former` has, for each server of a new config, its id in the last one.
@@ -79,7 +82,8 @@ impl Reports {
         let heard_weight: f64 = heard.iter().map(|server| server.0).sum();
         let factor = up.map(|server| server.0).sum::<f64>() / heard_weight;
 
-        let mut sum = Reading { arrived, classes: heard[0].1.classes.clone(), ..Reading::default() };
+        let is_dated = heard.iter().all(|(_, reading)| reading.is_dated);
+        let mut sum = Reading { arrived, is_dated, classes: heard[0].1.classes.clone(), ..Reading::default() };
         for (weight, reading) in &heard {
             sum.load += reading.load * factor;
             sum.measured += reading.measured.mul_f64(weight / heard_weight);
@@ -90,10 +94,6 @@ impl Reports {
             loads.sum::<Option<f64>>().map(|sum| *load = sum * factor).is_some()
         });
         Some(sum)
-    }
-
-    pub fn load(&self, config: &Config, supply: &Supply, cluster: ClusterId, now: Duration) -> Option<f64> {
-        self.reading(config, supply, cluster, now).map(|reading| reading.load)
     }
 
     pub fn age(&self, config: &Config, cluster: ClusterId, now: Duration) -> Option<Duration> {

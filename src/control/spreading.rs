@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::demand::Average;
+use super::demand::fading;
 use super::supply::Supply;
 use crate::config::{Config, Family, MAX_ANSWERS};
 use crate::hashing::{Content, Spread};
@@ -33,10 +33,12 @@ struct Followed {
 
 impl Spreading {
     pub fn observe(&mut self, samples: &[(Hosting, f64)], elapsed: Duration) {
-        let average = Average::new(AVERAGING, elapsed.as_secs_f64());
-        self.serials.values_mut().for_each(|followed| followed.rate *= average.kept);
+        let seconds = elapsed.as_secs_f64();
+        let lost = fading(AVERAGING, seconds);
+        let per_answer = if seconds > 0.0 { lost / seconds } else { 1.0 / AVERAGING };
+        self.serials.values_mut().for_each(|followed| followed.rate *= 1.0 - lost);
         for &(hosting, answers) in samples {
-            self.serials.entry(hosting).or_default().rate += answers * average.per_event;
+            self.serials.entry(hosting).or_default().rate += answers * per_answer;
         }
     }
 

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::bounding::{Bounding, Scene};
-use super::demand::Estimator;
+use super::demand::{Estimator, Learned};
 use super::placement::Placer;
 use super::reports::{Report, Reports};
 use super::round::{ClusterState, Round};
 use super::spreading::Spreading;
 use super::supply::Supply;
+use super::warming::Warming;
 use crate::config::{ClusterId, Config, Family, ServerId};
 use crate::map::Map;
 use crate::steering::{Seats, Steering, Tallies, Units};
@@ -24,6 +25,7 @@ pub struct Control {
     supply: Supply,
     reports: Reports,
     estimator: Estimator,
+    warming: Warming,
     spreading: Spreading,
     bounding: Bounding,
     /// What answers have followed since the last step.
@@ -44,6 +46,7 @@ impl Control {
             supply: Supply::new(&config, |_, _| true),
             reports: Reports::new(&config),
             estimator: Estimator::new(&config, units),
+            warming: Warming::new(&config),
             spreading: Spreading::default(),
             bounding: Bounding::default(),
             seats: Arc::new(Seats::new(units.count())),
@@ -82,6 +85,21 @@ impl Control {
         }
     }
 
+    /// What a later control needs in order to carry on, even with other files.
+    pub fn learned(&self) -> Learned {
+        self.estimator.learned(&self.config, &self.map)
+    }
+
+    /// For a control that has not stepped yet. Clusters that `learned` does not know are new, and warm up.
+    pub fn restore(&mut self, learned: &Learned) {
+        self.estimator.restore(learned, &self.config, &self.map);
+        for (index, cluster) in self.config.clusters.iter().enumerate() {
+            if !learned.knows_cluster(&cluster.name) {
+                self.warming.start_cold(ClusterId::from_index(index));
+            }
+        }
+    }
+
     /// Steps may come at any distance in time, so a change of health need not wait for the interval.
     pub fn step(&mut self, healthy: impl Fn(ServerId, Family) -> bool, now: Duration) -> Round {
         let config = &*self.config;
@@ -90,12 +108,19 @@ impl Control {
             self.supply = Supply::new(config, &healthy);
         }
         let clusters = || (0..config.clusters.len()).map(ClusterId::from_index);
-        let loads: Vec<_> = clusters().map(|cluster| self.reports.load(config, &self.supply, cluster, now)).collect();
+        let mut readings: Vec<_> = clusters().map(|id| self.reports.reading(config, &self.supply, id, now)).collect();
+        let loads: Vec<_> = readings.iter().map(|reading| reading.as_ref().map(|reading| reading.load)).collect();
+        for (reading, cluster) in readings.iter_mut().zip(&config.clusters) {
+            // The load of a cluster that is down says nothing about the demand that was sent there.
+            reading.take_if(|_| !cluster.servers.iter().any(|&server| self.supply.is_up(server)));
+        }
 
         let counted = self.tallies.take();
         self.answers.iter_mut().zip(&counted.clusters).for_each(|(total, count)| *total += count);
-        let estimate = self.estimator.update(&counted.units, &self.seats, &loads, elapsed);
-        let placement = self.placer.place(&self.supply, &estimate.demands, &estimate.unsteered);
+        let estimate = self.estimator.update(counted.units, &self.seats, &readings, elapsed, now);
+        let ceilings = self.warming.ceilings(config, &self.supply, &self.seats, &estimate.demands, elapsed);
+        let placement = self.placer.place(&self.supply, &estimate.demands, &estimate.unsteered, &ceilings);
+        self.warming.note(config, &self.supply, &placement.clusters, &estimate.unsteered, &ceilings);
         self.spreading.observe(&counted.samples, elapsed);
         let spreads = self.spreading.decide(config, &self.supply, &estimate.load_per_answer, now);
         let scene = Scene { config, supply: &self.supply, spreads: &spreads, now };

@@ -10,10 +10,12 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
+use super::saving::Saver;
 use super::snapshot::{Generation, Snapshot};
 use crate::config::{Family, ServerId};
 use crate::control::Control;
 use crate::health::OnChange;
+use crate::state::StateDir;
 
 /// The way to the loop. It exists before the loop does, because the probes start first.
 pub(super) struct Bell {
@@ -64,14 +66,15 @@ impl ControlLoop {
         let Bell { sender, receiver } = bell;
         // The first probe round has rung already, and the first step answers that.
         let _ = receiver.try_recv();
-        let control = new_control(&generation, lanes);
+        let mut control = new_control(&generation, lanes);
+        let saver = Saver::start(StateDir::new(&generation.tables.config.state_dir), &mut control)?;
         let mut stepper =
             Stepper { generation, control, lanes, started: Instant::now(), steps: 0, is_saving_broken: false };
         let snapshots = Arc::new(ArcSwap::from_pointee(stepper.step()));
         let failures = Arc::new(AtomicU64::new(0));
         let thread = thread::Builder::new().name("usher-control".to_owned()).spawn({
             let (snapshots, failures) = (Arc::clone(&snapshots), Arc::clone(&failures));
-            move || stepper.run(&receiver, &snapshots, &failures)
+            move || stepper.run(saver, &receiver, &snapshots, &failures)
         })?;
         Ok(Self { snapshots, failures, calls: sender, thread: Some(thread) })
     }
@@ -87,7 +90,7 @@ impl Drop for ControlLoop {
 }
 
 impl Stepper {
-    fn run(mut self, calls: &Receiver<Call>, snapshots: &ArcSwap<Snapshot>, failures: &AtomicU64) {
+    fn run(mut self, mut saver: Saver, calls: &Receiver<Call>, snapshots: &ArcSwap<Snapshot>, failures: &AtomicU64) {
         // Held until no worker reads them, so that no worker is the one to free them.
         let mut retired = Vec::new();
         let mut last_start = self.started;
@@ -95,7 +98,7 @@ impl Stepper {
             let interval = self.generation.tables.config.allocation.interval;
             match calls.recv_timeout(interval.saturating_sub(last_start.elapsed())) {
                 Ok(Call::Step) | Err(RecvTimeoutError::Timeout) => last_start = Instant::now(),
-                Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => return self.save_members(),
+                Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => break,
             }
             match catch_unwind(AssertUnwindSafe(|| self.step())) {
                 Ok(snapshot) => retired.push(snapshots.swap(Arc::new(snapshot))),
@@ -107,7 +110,10 @@ impl Stepper {
             }
             retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
             self.save_members();
+            saver.save_if_due(&self.control);
         }
+        self.save_members();
+        saver.finish(&self.control);
     }
 
     fn save_members(&mut self) {

@@ -17,6 +17,7 @@ mod report;
 mod responder;
 mod roster;
 mod server_status;
+mod saving;
 mod setup;
 mod snapshot;
 pub mod status;

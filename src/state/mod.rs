@@ -4,6 +4,7 @@ mod folder;
 mod joined;
 mod keyring;
 mod round_trips;
+mod saved;
 mod secrets;
 mod token;
 
@@ -11,5 +12,6 @@ pub use folder::{StateDir, WriteError};
 pub use joined::JoinedServer;
 pub use keyring::{Holder, Keyring};
 pub use round_trips::{restore_round_trips, save_round_trips};
+pub use saved::{load_demand, save_demand};
 pub use secrets::{NamedSecrets, SecretError, Secrets, token_path};
 pub use token::Token;

@@ -67,6 +67,12 @@ impl Tallies {
         &self.lanes[worker % self.lanes.len()]
     }
 
+    /// Counts many answers of a simulated resolver at once, towards demand alone.
+    #[cfg(test)]
+    pub fn add(&self, unit: UnitId, answers: u32) {
+        self.lanes[0].units[unit.0].fetch_add(answers, Relaxed);
+    }
+
     /// Takes the counts, and starts them again from zero.
     pub fn take(&self) -> Counted {
         let mut counted = Counted::default();

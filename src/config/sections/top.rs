@@ -87,5 +87,6 @@ fn allocation(table: &mut Table) -> Allocation {
     Allocation {
         interval: table.optional("interval", intervals).unwrap_or(Duration::from_secs(2)),
         target: table.optional("target", Number(0.01..=1.0)).unwrap_or(0.9),
+        warm_up: table.optional("warm_up", Time(Duration::ZERO..=Duration::from_hours(24))),
     }
 }

@@ -1,0 +1,14 @@
+//! Estimates each unit's demand. Answers say where demand is, and load reports say how much of it there is.
+
+mod estimator;
+mod gauge;
+mod history;
+mod lateness;
+mod learned;
+mod rate;
+mod surprise;
+mod traffic;
+
+pub use estimator::Estimator;
+pub use learned::Learned;
+pub use rate::fading;

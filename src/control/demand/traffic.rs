@@ -1,0 +1,195 @@
+//! Follows the units that have demand: how often each asks, and where its clients still go.
+
+use std::ops::RangeInclusive;
+
+use super::history::{History, Timeline};
+use super::rate::{Rate, SHORT, fading};
+use crate::config::{ClassId, ClusterId};
+use crate::steering::{Seats, UnitId};
+
+/// Below one answer in about a quarter of an hour, a unit is forgotten.
+const NEGLIGIBLE_RATE: f64 = 1e-3;
+
+/// A cluster with less of a unit than this is forgotten by it.
+const NEGLIGIBLE_SHARE: f64 = 1e-3;
+
+/// Up to this many times the trusted rate is an ordinary rise.
+const ORDINARY_RISE: f64 = 3.0;
+
+/// With this much of a unit, a cluster's reports would show a real surge of it.
+const TELLING_SHARE: f64 = 0.05;
+
+/// The part of the clients that keep an answer past its TTL, and for how many TTLs.
+const TAIL: f64 = 0.1;
+const TAIL_TTLS: f64 = 5.0;
+
+#[derive(Debug, Clone)]
+pub struct Source {
+    pub unit: UnitId,
+    pub class: ClassId,
+    /// The answers that are believed to bring load.
+    pub rate: Rate,
+    /// Answers a second beyond `rate` that no load has confirmed.
+    pub claim: f64,
+    /// The load of one answer a second. `None` is the class's, as no report has covered the unit.
+    pub weight: Option<f64>,
+    /// The relative variance of the weight.
+    pub doubt: f64,
+    /// As last given to the allocation.
+    pub demand: f64,
+    /// Answers that are not in the rate yet.
+    pub count: f64,
+}
+
+/// What one unit brings to one cluster.
+#[derive(Debug, Clone)]
+pub struct Flow {
+    /// A position in [`Traffic::sources`].
+    pub source: usize,
+    pub cluster: ClusterId,
+    /// The share of the clients that honour the TTL, and of those that do not.
+    shares: (f64, f64),
+    /// The unit's trusted rate times its share.
+    pub rates: History,
+    /// The rate that earlier reports were explained with.
+    pub baseline: f64,
+}
+
+#[derive(Debug)]
+pub struct Traffic {
+    /// In rising order of unit.
+    pub sources: Vec<Source>,
+    /// In rising order of source.
+    pub flows: Vec<Flow>,
+    pub timeline: Timeline,
+    /// By cluster: all that it is answered for, which shows changes too thinly spread to show in any unit.
+    totals: Vec<Rate>,
+    /// Seconds of counting so far.
+    pub age: f64,
+}
+
+impl Source {
+    /// Units differ a hundredfold in the load behind an answer.
+    pub const FIRST_DOUBT: f64 = 2.0;
+
+    /// Wider than any unit of load needs, and narrow enough that no sum overflows.
+    pub const WEIGHTS: RangeInclusive<f64> = 1e-12..=1e18;
+
+    pub fn new(unit: UnitId, class: ClassId, rate: Rate) -> Self {
+        Self { unit, class, rate, claim: 0.0, weight: None, doubt: Self::FIRST_DOUBT, demand: 0.0, count: 0.0 }
+    }
+}
+
+impl Flow {
+    pub fn share(&self) -> f64 {
+        self.shares.0 * (1.0 - TAIL) + self.shares.1 * TAIL
+    }
+}
+
+impl Traffic {
+    pub fn new(clusters: usize) -> Self {
+        let totals = vec![Rate::new(0.0, 0.0); clusters];
+        Self { sources: Vec::new(), flows: Vec::new(), timeline: Timeline::new(), totals, age: 0.0 }
+    }
+
+    /// Adds `answers`, which are in rising order of unit, and drops the units that have gone quiet.
+    pub fn count(&mut self, answers: &[(UnitId, u32)], class_of: impl Fn(UnitId) -> ClassId) {
+        let mut known = std::mem::take(&mut self.sources).into_iter().enumerate().peekable();
+        let mut positions = vec![None; known.len()];
+        let mut answers = answers.iter().peekable();
+        while let Some(unit) =
+            known.peek().map(|known| known.1.unit).into_iter().chain(answers.peek().map(|answer| answer.0)).min()
+        {
+            let (position, source) = known.next_if(|known| known.1.unit == unit).unzip();
+            let mut source = source.unwrap_or_else(|| Source::new(unit, class_of(unit), Rate::new(0.0, self.age)));
+            while let Some(&(_, count)) = answers.next_if(|answer| answer.0 == unit) {
+                source.count += f64::from(count);
+            }
+            if source.count + source.rate.mean + source.claim >= NEGLIGIBLE_RATE {
+                if let Some(position) = position {
+                    positions[position] = Some(self.sources.len());
+                }
+                self.sources.push(source);
+            }
+        }
+        self.flows.retain_mut(|flow| positions[flow.source].map(|position| flow.source = position).is_some());
+    }
+
+    /// Turns counts into rates. At a cluster that is `watched`, an extraordinary rise is only a claim.
+    pub fn follow_rates(&mut self, seats: &Seats, watched: &[bool], seconds: f64) {
+        let watcher = |source: &Source| {
+            seats.shares(source.unit).find(|&(cluster, share)| share >= TELLING_SHARE && watched[cluster.index()])
+        };
+        let is_held =
+            |source: &Source| watcher(source).is_some() && is_extraordinary(source.count, source.rate.mean * seconds);
+        let mut sums = vec![(0.0, 0.0); watched.len()];
+        for source in &self.sources {
+            let expected = source.rate.mean * seconds;
+            let counted = if is_held(source) { expected } else { source.count };
+            for (cluster, share) in seats.shares(source.unit) {
+                let sum = &mut sums[cluster.index()];
+                *sum = (sum.0 + counted * share, sum.1 + expected * share);
+            }
+        }
+        // Forged subnets can keep every unit within its ordinary rise, but not their sum.
+        let is_flooded = |cluster: ClusterId| is_extraordinary(sums[cluster.index()].0, sums[cluster.index()].1);
+        let totals = self.totals.iter_mut().zip(&sums).map(|(total, &(counted, expected))| {
+            // A move changes the total too, but leaves it as expected.
+            total.follow(counted / seconds, seconds) && (counted - expected).abs() > 0.2 * expected
+        });
+        let has_changed: Vec<_> = totals.collect();
+
+        for source in &mut self.sources {
+            let sample = source.count / seconds;
+            if is_held(source) || watcher(source).is_some_and(|(cluster, _)| is_flooded(cluster)) {
+                source.claim += ((sample - source.rate.mean).max(0.0) - source.claim) * fading(SHORT / 2.0, seconds);
+            } else {
+                if seats.shares(source.unit).any(|(cluster, _)| has_changed[cluster.index()]) {
+                    source.rate.shorten();
+                }
+                source.rate.follow(sample, seconds);
+                source.claim = 0.0;
+            }
+            source.count = 0.0;
+        }
+    }
+
+    /// Lets clients follow `seats` for `seconds`, as their answers expire. `ttls` are by class.
+    pub fn follow_seats(&mut self, seats: &Seats, ttls: &[f64], now: f64, seconds: f64) {
+        let keeps_newest = self.timeline.advance(now);
+        // A cached answer has half its TTL left, on average.
+        let turnover = |&ttl: &f64| (fading(ttl / 2.0, seconds), fading(ttl * TAIL_TTLS, seconds));
+        let turnovers: Vec<_> = ttls.iter().map(turnover).collect();
+        let room = Vec::with_capacity(self.flows.len());
+        let mut old = std::mem::replace(&mut self.flows, room).into_iter().peekable();
+        for (position, source) in self.sources.iter().enumerate() {
+            let start = self.flows.len();
+            self.flows.extend(std::iter::from_fn(|| old.next_if(|flow| flow.source == position)).filter(|flow| {
+                flow.share() >= NEGLIGIBLE_SHARE || !flow.rates.is_below(NEGLIGIBLE_SHARE * source.rate.mean)
+            }));
+            let is_new = self.flows.len() == start;
+            for (cluster, share) in seats.shares(source.unit) {
+                if self.flows[start..].iter().all(|flow| flow.cluster != cluster) {
+                    let share = if is_new { share } else { 0.0 };
+                    // What is there at the start has been there before it.
+                    let baseline = if self.age == 0.0 { share * source.rate.mean } else { 0.0 };
+                    let rates = History::constant(baseline);
+                    self.flows.push(Flow { source: position, cluster, shares: (share, share), rates, baseline });
+                }
+            }
+            let (prompt, tail) = turnovers[source.class.index()];
+            for flow in &mut self.flows[start..] {
+                let seat = seats.shares(source.unit).find(|seat| seat.0 == flow.cluster).map_or(0.0, |seat| seat.1);
+                flow.shares.0 += (seat - flow.shares.0) * prompt;
+                flow.shares.1 += (seat - flow.shares.1) * tail;
+                flow.rates.push(flow.share() * source.rate.mean, keeps_newest);
+            }
+        }
+        self.age += seconds;
+    }
+}
+
+/// The margin is for the chance of counting, which rules where answers are few.
+fn is_extraordinary(counted: f64, expected: f64) -> bool {
+    counted > ORDINARY_RISE * (expected + expected.sqrt() + 1.0)
+}
