@@ -6,7 +6,7 @@ use super::lists::{Ranking, UnitLists};
 use super::reaches::Reaches;
 use super::supply::Supply;
 use crate::allocation::{Allocation, CapacityTree, Demand, Offer, Problem, Reach, Unit, allocate};
-use crate::config::{ClusterId, Config};
+use crate::config::{ClassId, ClusterId, Config, Family};
 use crate::map::Map;
 use crate::steering::{MapUnit, Seats, UnitId, Units};
 
@@ -110,8 +110,9 @@ impl Placer {
         let allocation = allocate(problem, &mut lists);
 
         let mut allocated = allocation.shares.chunk_by(|a, b| a.unit == b.unit).peekable();
+        let end = self.units.id(MapUnit { network: self.map.end_of_used(), class: ClassId(0), family: Family::V4 });
         let (mut shares, mut offers) = (Vec::new(), Vec::new());
-        for (id, unit, reach, bid) in (0..self.units.count()).filter_map(|id| bidder(UnitId(id), 0.0)) {
+        for (id, unit, reach, bid) in (0..end.0).filter_map(|id| bidder(UnitId(id), 0.0)) {
             shares.clear();
             match allocated.next_if(|held| active[held[0].unit].0 == id) {
                 Some(held) => shares.extend(held.iter().map(|share| (share.cluster, share.demand.0 as f64))),

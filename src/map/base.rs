@@ -44,6 +44,13 @@ impl Base {
         map
     }
 
+    #[cfg(test)]
+    pub fn of_rows(config: &Config) -> Self {
+        let diagnostics = &mut Diagnostics::default();
+        let sources = Sources { rows: super::files::read_rows(config, diagnostics), ..Sources::default() };
+        Self::build(config, sources, &mut Policy::new(config), diagnostics)
+    }
+
     pub fn network(&self, network: NetworkId) -> &Network {
         &self.networks[network.index()]
     }

@@ -48,6 +48,12 @@ impl Map {
         Self::unmeasured(Arc::new(Base::load(config, diagnostics)))
     }
 
+    /// With only the rows of geofeeds and networks files, which makes long runs on virtual time quick.
+    #[cfg(test)]
+    pub fn of_rows(config: &Config) -> Self {
+        Self::unmeasured(Arc::new(Base::of_rows(config)))
+    }
+
     pub(super) fn unmeasured(base: Arc<Base>) -> Self {
         Self { base, overlay: None, ranked: HashMap::default(), busiest: HashMap::default() }
     }
@@ -77,6 +83,11 @@ impl Map {
     /// The files' networks and the slots for measured prefixes. No measurement changes it.
     pub fn id_count(&self) -> usize {
         self.network_count() + SLOTS
+    }
+
+    /// No id from this one on is in use.
+    pub fn end_of_used(&self) -> NetworkId {
+        NetworkId::from_index(self.ranked.keys().map(|id| id.index() + 1).fold(self.network_count(), usize::max))
     }
 
     /// False for a slot that holds no address. It has no choices.

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::estimator::Estimator;
+use super::gauge::weight;
 use super::rate::{Rate, SHORT};
 use super::traffic::Source;
 use crate::config::{ClassId, Config, Family};
@@ -74,7 +75,16 @@ impl Estimator {
             }));
         }
         self.traffic.sources.sort_by_key(|source| source.unit);
-        self.traffic.sources.dedup_by_key(|source| source.unit);
+        // Measured prefixes were saved under the key of the network that they lie in, and go back to it.
+        self.traffic.sources.dedup_by(|later, kept| {
+            let is_same = later.unit == kept.unit;
+            if is_same {
+                let load = weight(kept, &self.scales) * kept.rate.mean + weight(later, &self.scales) * later.rate.mean;
+                kept.rate.raise(later.rate.mean);
+                kept.weight = kept.weight.or(later.weight).map(|_| load / kept.rate.mean);
+            }
+            is_same
+        });
         let has_weights = self.traffic.sources.iter().any(|source| source.weight.is_some());
         for (cluster, gauges) in config.clusters.iter().zip(&mut self.clusters) {
             let unsteered = learned.clusters.get(&cluster.name).copied();

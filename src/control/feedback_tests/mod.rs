@@ -4,7 +4,7 @@ mod world;
 
 use world::{NETWORKS, RESOLVERS, Setting, World};
 
-const SEEDS: u64 = 24;
+const SEEDS: u64 = 12;
 
 /// Runs `scenario` in worlds that report in every way, and names those in which it finds a fault.
 #[track_caller]

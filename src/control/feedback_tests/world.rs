@@ -8,7 +8,6 @@ use fastrand::Rng;
 
 use crate::config::{ClassId, ClusterId, Config, Family};
 use crate::control::{Control, Report, Round};
-use crate::input::Diagnostics;
 use crate::map::Map;
 use crate::steering::{MapUnit, UnitId};
 
@@ -181,6 +180,6 @@ fn files(setting: Setting) -> (Arc<Config>, Arc<Map>) {
         10.0 * CAPACITY,
         setting.ttl
     ));
-    let map = Map::load(&config, &mut Diagnostics::default());
+    let map = Map::of_rows(&config);
     (Arc::new(config), Arc::new(map))
 }
