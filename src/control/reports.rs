@@ -6,7 +6,7 @@ use super::supply::Supply;
 use crate::config::{ClassId, ClusterId, Config, ServerId};
 
 /// Twice the half minute at which slow pollers report. An older report says nothing about now.
-const STALE_AFTER: Duration = Duration::from_secs(60);
+pub const STALE_AFTER: Duration = Duration::from_secs(60);
 
 /// Loads are finite and not negative. A report with no load of either kind changes nothing.
 #[derive(Debug, Clone)]

@@ -13,6 +13,9 @@ use crate::config::ClassId;
 /// With less than an answer in ten seconds, a cluster's load is not of our making.
 const LEAST_TELLING_RATE: f64 = 0.1;
 
+/// In standard deviations. Blaming a smaller error on a move would turn noise into further moves.
+const TELLING_ERROR: f64 = 3.5;
+
 /// A move counts as recent for about this many seconds.
 const RECENT: f64 = 20.0;
 
@@ -82,8 +85,10 @@ impl Gauge {
             if verdict.is_change && error > 0.0 {
                 error -= confirm(error * verdict.gain, traffic, flows, scales) / verdict.gain;
             }
-            let noise = self.surprise.noise() * expected.max(seen.load);
-            error -= credit_moves(&mut terms, error, noise);
+            let noise = self.surprise.noise() * expected;
+            if verdict.is_change || error.abs() > TELLING_ERROR * noise {
+                error -= credit_moves(&mut terms, error, noise);
+            }
             share_out(&mut terms, error * verdict.gain, |term| term.rate);
         } else if seen.load > 0.0 {
             // Load that was there before our first answers could arrive came from earlier answers.

@@ -8,9 +8,9 @@ const LEAST_NOISE: f64 = 0.03;
 const NOISE_REPORTS: f64 = 40.0;
 
 /// A cumulative sum (Page's test), in standard deviations: each report is forgiven `SLACK`, and chance takes the sum
-/// to `ALARM` about once in ten thousand reports.
+/// to `ALARM` about once in a hundred thousand reports.
 const SLACK: f64 = 0.75;
-const ALARM: f64 = 6.0;
+const ALARM: f64 = 7.0;
 
 /// Steady reports are averaged over this many seconds.
 const LONG: f64 = 90.0;
@@ -49,8 +49,8 @@ impl Surprise {
         self.below = (self.below - deviations - SLACK).max(0.0);
         let is_change = self.above.max(self.below) > ALARM;
         if is_change {
-            // A report that raises the alarm alone is believed whole, and one that only tips the sum by half.
-            (self.above, self.below, self.reports) = (0.0, 0.0, if deviations.abs() > ALARM { 0.0 } else { 1.0 });
+            // A report that raises the alarm alone is believed whole, and one that only tips the sum by a third.
+            (self.above, self.below, self.reports) = (0.0, 0.0, if deviations.abs() > ALARM { 0.0 } else { 2.0 });
         }
         self.reports = (self.reports + 1.0).min((LONG / seconds).max(1.0));
         Verdict { gain: 1.0 / self.reports, is_change }

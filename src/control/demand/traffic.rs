@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::history::{History, Timeline};
-use super::rate::{Rate, SHORT, fading};
+use super::rate::{Rate, fading};
 use crate::config::{ClassId, ClusterId};
 use crate::steering::{Seats, UnitId};
 
@@ -15,6 +15,9 @@ const NEGLIGIBLE_SHARE: f64 = 1e-3;
 
 /// Up to this many times the trusted rate is an ordinary rise.
 const ORDINARY_RISE: f64 = 3.0;
+
+/// When all answers together rise by this factor, the clusters that report speak for those that do not.
+const STORM: f64 = 10.0;
 
 /// With this much of a unit, a cluster's reports would show a real surge of it.
 const TELLING_SHARE: f64 = 0.05;
@@ -117,8 +120,14 @@ impl Traffic {
 
     /// Turns counts into rates. At a cluster that is `watched`, an extraordinary rise is only a claim.
     pub fn follow_rates(&mut self, seats: &Seats, watched: &[bool], seconds: f64) {
+        let (counted, expected) = self.sources.iter().fold((0.0, 0.0), |(counted, expected), source| {
+            (counted + source.count, expected + source.rate.mean * seconds)
+        });
+        let is_storm = watched.contains(&true) && counted > STORM * (expected + 1.0);
         let watcher = |source: &Source| {
-            seats.shares(source.unit).find(|&(cluster, share)| share >= TELLING_SHARE && watched[cluster.index()])
+            seats
+                .shares(source.unit)
+                .find(|&(cluster, share)| share >= TELLING_SHARE && (is_storm || watched[cluster.index()]))
         };
         let is_held =
             |source: &Source| watcher(source).is_some() && is_extraordinary(source.count, source.rate.mean * seconds);
@@ -142,7 +151,7 @@ impl Traffic {
         for source in &mut self.sources {
             let sample = source.count / seconds;
             if is_held(source) || watcher(source).is_some_and(|(cluster, _)| is_flooded(cluster)) {
-                source.claim += ((sample - source.rate.mean).max(0.0) - source.claim) * fading(SHORT / 2.0, seconds);
+                source.claim = (sample - source.rate.mean).max(0.0);
             } else {
                 if seats.shares(source.unit).any(|(cluster, _)| has_changed[cluster.index()]) {
                     source.rate.shorten();
