@@ -28,6 +28,8 @@ pub struct Estimator {
     pub(super) scales: Vec<f64>,
     pub(super) clusters: Vec<Gauges>,
     load_per_query: Vec<f64>,
+    /// By cluster, as configured.
+    capacities: Vec<f64>,
     /// By class, in seconds.
     ttls: Vec<f64>,
     /// Seconds of answers that are counted, and not yet in the rates.
@@ -67,6 +69,7 @@ impl Estimator {
             scales: load_per_query.clone(),
             clusters: config.clusters.iter().map(gauges).collect(),
             load_per_query,
+            capacities: config.clusters.iter().map(|cluster| cluster.capacity.unwrap_or(f64::INFINITY)).collect(),
             ttls,
             pending: 0.0,
         }
@@ -109,6 +112,8 @@ impl Estimator {
     }
 
     fn learn(&mut self, readings: &[Option<Reading>], seconds: f64) {
+        let fullness = |(reading, capacity): (&Option<Reading>, &f64)| Some(reading.as_ref()?.load / capacity);
+        self.traffic.assign(&readings.iter().zip(&self.capacities).map(fullness).collect::<Vec<_>>());
         let flows = self.traffic.flows.iter().enumerate();
         let mut by_cluster = vec![Vec::new(); self.clusters.len()];
         for (position, flow) in flows.filter(|(_, flow)| readings[flow.cluster.index()].is_some()) {

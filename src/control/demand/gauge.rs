@@ -80,6 +80,10 @@ impl Gauge {
         self.is_calibrated |= flows.iter().all(|&flow| traffic.sources[traffic.flows[flow].source].weight.is_some());
         if self.is_calibrated {
             self.surprise.measure_noise(relative(seen.load - expected, expected));
+            let moved: f64 = terms.iter().map(|term| term.weight * (term.rate - term.baseline).abs()).sum();
+            if moved > self.surprise.noise() * expected {
+                self.surprise.unsettle();
+            }
             let verdict = self.surprise.judge(relative(error, expected), seen.since_last);
             let mut error = error;
             if verdict.is_change && error > 0.0 {
@@ -137,7 +141,8 @@ impl Gauge {
             let part = (rate.max(flow.baseline) / source.rate.mean.max(f64::MIN_POSITIVE)).min(1.0);
             shared += weight * rate * (1.0 - part);
             let variance = source.doubt * weight.max(scales[source.class.index()]).powi(2);
-            Term { weight, rate, baseline: flow.baseline, variance, pliancy: weight * part }
+            let (variance, pliancy) = if flow.defers { (0.0, 0.0) } else { (variance, weight * part) };
+            Term { weight, rate, baseline: flow.baseline, variance, pliancy }
         });
         let mut terms: Vec<_> = terms.collect();
         let pliancy = shared / 4.0 + self.unsteered / 2.0;
@@ -153,7 +158,9 @@ impl Gauge {
             let flow = &mut traffic.flows[flow];
             let source = &mut traffic.sources[flow.source];
             let doubt = term.variance / weight(source, scales).max(scales[source.class.index()]).powi(2);
-            source.doubt = doubt + (Source::FIRST_DOUBT - doubt) * doubted;
+            if !flow.defers {
+                source.doubt = doubt + (Source::FIRST_DOUBT - doubt) * doubted;
+            }
             source.weight = Some(term.weight.clamp(*Source::WEIGHTS.start(), *Source::WEIGHTS.end()));
             flow.baseline = term.baseline + (term.rate - term.baseline) * settled;
         }

@@ -12,6 +12,9 @@ const NOISE_REPORTS: f64 = 40.0;
 const SLACK: f64 = 0.75;
 const ALARM: f64 = 7.0;
 
+/// Enough to bring the noise down to a third.
+const UNSETTLED_REPORTS: f64 = 8.0;
+
 /// Steady reports are averaged over this many seconds.
 const LONG: f64 = 90.0;
 
@@ -54,6 +57,11 @@ impl Surprise {
         }
         self.reports = (self.reports + 1.0).min((LONG / seconds).max(1.0));
         Verdict { gain: 1.0 / self.reports, is_change }
+    }
+
+    /// After a large move, older reports describe other units.
+    pub fn unsettle(&mut self) {
+        self.reports = self.reports.min(UNSETTLED_REPORTS);
     }
 
     /// Differences between errors hold the noise without the drift. The cap keeps a step from counting as noise.

@@ -56,6 +56,8 @@ pub struct Flow {
     pub rates: History,
     /// The rate that earlier reports were explained with.
     pub baseline: f64,
+    /// Whether the unit's weight is left to the reports of a fuller cluster.
+    pub defers: bool,
 }
 
 #[derive(Debug)]
@@ -163,6 +165,16 @@ impl Traffic {
         }
     }
 
+    /// Leaves each split unit to the fullest of its clusters that reports, since an error matters most there.
+    pub fn assign(&mut self, fullness: &[Option<f64>]) {
+        for flows in self.flows.chunk_by_mut(|a, b| a.source == b.source) {
+            let carrying = flows.iter().filter(|flow| flow.shares.0 >= TELLING_SHARE);
+            let reporting = carrying.filter_map(|flow| Some((flow.cluster, fullness[flow.cluster.index()]?)));
+            let fullest = reporting.max_by(|a, b| a.1.total_cmp(&b.1));
+            flows.iter_mut().for_each(|flow| flow.defers = fullest.is_some_and(|fullest| fullest.0 != flow.cluster));
+        }
+    }
+
     /// Lets clients follow `seats` for `seconds`, as their answers expire. `ttls` are by class.
     pub fn follow_seats(&mut self, seats: &Seats, ttls: &[f64], now: f64, seconds: f64) {
         let keeps_newest = self.timeline.advance(now);
@@ -183,7 +195,14 @@ impl Traffic {
                     // What is there at the start has been there before it.
                     let baseline = if self.age == 0.0 { share * source.rate.mean } else { 0.0 };
                     let rates = History::constant(baseline);
-                    self.flows.push(Flow { source: position, cluster, shares: (share, share), rates, baseline });
+                    self.flows.push(Flow {
+                        source: position,
+                        cluster,
+                        shares: (share, share),
+                        rates,
+                        baseline,
+                        defers: false,
+                    });
                 }
             }
             let (prompt, tail) = turnovers[source.class.index()];

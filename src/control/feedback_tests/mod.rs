@@ -63,7 +63,7 @@ fn late_reports_cause_no_oscillation() {
 
 #[test]
 fn late_reports_of_a_surge_without_more_queries_cause_no_oscillation() {
-    in_every_world(2, &[10, 20, 30], |world| surge_and_back(world, 1.0, 240));
+    in_every_world(2, &[10, 20, 30], |world| surge_and_back(world, 1.0, 330));
 }
 
 #[test]
@@ -140,9 +140,9 @@ fn recovered_cluster_warms_up_and_its_overload_stays_known() {
         within(&[world.allocated()], 0, 0.0, 0.0)?;
         world.run(60);
         world.is_down = false;
-        world.run(3);
-        // Three seconds of the fifteen that a whole capacity takes.
-        within(&[world.round.clusters[world::HOME].demand / 1e10], 0, 0.1, 0.21)?;
+        world.run(1);
+        // One second of the fifteen that a whole capacity takes.
+        within(&[world.round.clusters[world::HOME].demand / 1e10], 0, 0.06, 0.07)?;
         within(&world.run(120), 90, 0.75, 1.0)
     });
 }
