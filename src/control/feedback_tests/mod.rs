@@ -111,6 +111,8 @@ fn flood_without_load_moves_nobody() {
 #[test]
 fn noise_moves_under_half_a_percent_of_demand_in_a_minute() {
     in_every_world(20, &[0], |world| {
+        // Hidden weights are found out by moving units, and such a move is not the work of noise.
+        *world = World::new(Setting { inequality: 1.0, ..world.setting });
         (world.offered, world.asking) = (1.1, 1.1 / 0.6);
         world.run(500);
         let allocated: Vec<_> = (0..600).map(|_| (world.run(1), world.allocated()).1).collect();
