@@ -217,9 +217,10 @@ fn reported_load_corrects_the_count_of_answers() {
     let mut bench = Bench::new(&sites("capacity = 1000", "ttl = \"2s\"", ""));
     let mut shares = [100.0, 0.0, 0.0];
     for _ in 0..20 {
-        // Each answer really brings a load of 10.
+        // Each answer really brings a load of 10, and the report is the mean of five seconds.
         for (cluster, share) in [(bench.fra(), shares[0]), (ClusterId(0), shares[1])] {
-            bench.control.record(report(cluster, share * 20.0), bench.now);
+            let age = Duration::from_millis(2500);
+            bench.control.record(Report { age, ..report(cluster, share * 20.0) }, bench.now);
         }
         shares = bench.run(5, &[(FRANKFURT, 200)])[FRANKFURT];
     }
