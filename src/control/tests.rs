@@ -216,7 +216,8 @@ fn hot_serial_gets_the_servers_that_it_needs_in_a_shuffled_order() {
 fn reported_load_corrects_the_count_of_answers() {
     let mut bench = Bench::new(&sites("capacity = 1000", "ttl = \"2s\"", ""));
     let mut shares = [100.0, 0.0, 0.0];
-    for _ in 0..20 {
+    // The last few percent are averaged in over some minutes, as they could be noise.
+    for _ in 0..60 {
         // Each answer really brings a load of 10, and the report is the mean of five seconds.
         for (cluster, share) in [(bench.fra(), shares[0]), (ClusterId(0), shares[1])] {
             let age = Duration::from_millis(2500);
