@@ -66,7 +66,13 @@ impl Placer {
     }
 
     /// `demands` are in rising order of unit, and `unsteered` load and the `ceilings` on targets are by cluster.
-    pub fn place(&self, supply: &Supply, demands: &[(UnitId, f64)], unsteered: &[f64], ceilings: &[f64]) -> Placement {
+    pub fn place(
+        &mut self,
+        supply: &Supply,
+        demands: &[(UnitId, f64)],
+        unsteered: &[f64],
+        ceilings: &[f64],
+    ) -> Placement {
         let up = Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: false };
         // When all of a unit's clusters are down, the probes may be what is broken, and capacity still matters.
         let supply = &self.as_if_healthy;
