@@ -16,6 +16,7 @@ mod http;
 mod input;
 mod map;
 mod router;
+mod simulate;
 mod state;
 mod steering;
 mod system;

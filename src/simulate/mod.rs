@@ -1,0 +1,5 @@
+//! Replays a scenario on virtual time, under the real control loop and under simpler strategies.
+
+mod results;
+
+pub use results::Results;
