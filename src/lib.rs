@@ -15,6 +15,7 @@ mod health;
 mod http;
 mod input;
 mod map;
+mod plan;
 mod router;
 mod simulate;
 mod state;

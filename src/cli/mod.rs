@@ -9,6 +9,7 @@ mod explain;
 mod init;
 mod logging;
 mod output;
+mod plan;
 mod serve;
 mod signals;
 mod status;
@@ -32,6 +33,7 @@ enum Command {
     Init(init::Init),
     Check(check::Check),
     Explain(explain::Explain),
+    Plan(plan::Plan),
     Status(status::Status),
     Token(token::Token),
 }
@@ -45,6 +47,7 @@ pub fn main() -> ExitCode {
         Command::Init(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Explain(command) => command.run(),
+        Command::Plan(command) => command.run(),
         Command::Status(command) => command.run(),
         Command::Token(command) => command.run(),
     };

@@ -15,12 +15,12 @@ mod suggest;
 #[cfg(test)]
 mod tests;
 
-pub use capacity::LoadUnit;
+pub use capacity::{LoadUnit, parse_bit_rate};
 pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
 pub use joining::{Announcement, Unfit};
 pub use load::find;
 pub use lookup::UnknownName;
 pub use model::*;
 pub use prefix::{Family, Prefix};
-pub use sections::{DEFAULT_CLASS, MAX_ZONES, parse_origin};
+pub use sections::{DEFAULT_CLASS, MAX_CAPACITY, MAX_ZONES, parse_origin, parse_selector};
 pub use suggest::nearest;

@@ -22,6 +22,8 @@ mod warming;
 
 pub use demand::Learned;
 pub use explain::{Candidate, Role, Standing};
+pub use placement::Placer;
 pub use reports::{Report, STALE_AFTER};
 pub use round::{ClusterState, Round};
 pub use step::Control;
+pub use supply::Supply;

@@ -12,7 +12,7 @@ pub struct Round {
     /// How many units have demand.
     pub active_units: usize,
     /// In rising order of unit.
-    pub(super) demands: Vec<(UnitId, f64)>,
+    pub demands: Vec<(UnitId, f64)>,
 }
 
 /// Amounts are in the unit of the cluster's capacity.

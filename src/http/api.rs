@@ -51,6 +51,10 @@ pub(super) async fn status(Ready(live): Ready) -> Response {
     off_runtime(move || Json(live.status())).await
 }
 
+pub(super) async fn demand(Ready(live): Ready) -> Response {
+    off_runtime(move || Json(live.observed())).await
+}
+
 pub(super) async fn explain(
     Ready(live): Ready,
     parameters: Result<Query<ExplainParameters>, QueryRejection>,

@@ -33,12 +33,12 @@ pub struct Base {
 }
 
 impl Base {
-    pub fn load(config: &Config, diagnostics: &mut Diagnostics) -> Self {
+    pub fn load(config: &Config, needs_world: bool, diagnostics: &mut Diagnostics) -> Self {
         let mut policy = Policy::new(config);
         let errors = diagnostics.errors();
-        let sources = read(config, &policy, diagnostics);
+        let sources = read(config, &policy, needs_world, diagnostics);
         let map = Self::build(config, sources, &mut policy, diagnostics);
-        if diagnostics.errors() == errors && !config.services.is_empty() {
+        if diagnostics.errors() == errors && needs_world {
             policy.warn_of_unmatched(diagnostics);
         }
         map
@@ -113,13 +113,12 @@ impl Base {
     }
 }
 
-fn read(config: &Config, policy: &Policy, diagnostics: &mut Diagnostics) -> Sources {
+fn read(config: &Config, policy: &Policy, needs_world: bool, diagnostics: &mut Diagnostics) -> Sources {
     let mut sources = Sources::default();
     match config.map.geo.as_ref().map(database::read_geo) {
         Some(Ok(geo)) => sources.geo = geo,
         Some(Err(error)) => diagnostics.push(error),
-        // A server of plain zones has no use for the world.
-        None if config.services.is_empty() => {}
+        None if !needs_world => {}
         None => sources.geo = world::read(),
     }
     match config.map.asn.as_ref().map(|file| database::read_asns(file, |asn| policy.names_asn(asn))) {

@@ -4,10 +4,11 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::place::Place;
+use super::gazetteer::region_key;
+use super::place::{Place, Region};
 use super::policy::Treatment;
 use super::score::Measurement;
-use crate::config::{ClusterId, Prefix};
+use crate::config::{ClusterId, Prefix, Selector};
 
 /// A position among the networks of one [`Map`](super::Map). Only [`Network::key`] means anything in another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -56,6 +57,23 @@ pub enum Origin {
         path: Arc<Path>,
         line: usize,
     },
+}
+
+impl Network {
+    /// False for any prefix, which may hold only a part of a network.
+    pub fn lies_in(&self, selector: &Selector) -> bool {
+        match selector {
+            Selector::Prefix(_) => false,
+            Selector::Asn(asn) => self.asn == Some(*asn),
+            Selector::Region { country, region } => {
+                let is_named = |own: &Region| own.keys.contains(&region_key(*country, region));
+                self.place.country == Some(*country) && self.place.region.as_deref().is_some_and(is_named)
+            }
+            Selector::Country(code) => self.place.country == Some(*code),
+            Selector::Continent(code) => self.place.continent == Some(*code),
+            Selector::Default => true,
+        }
+    }
 }
 
 impl fmt::Display for Network {

@@ -45,7 +45,13 @@ pub struct WinningRule<'a> {
 impl Map {
     /// The same files give the same ids. After an error the map lacks whatever could not be read.
     pub fn load(config: &Config, diagnostics: &mut Diagnostics) -> Self {
-        Self::unmeasured(Arc::new(Base::load(config, diagnostics)))
+        // A server of plain zones has no use for the world.
+        Self::unmeasured(Arc::new(Base::load(config, !config.services.is_empty(), diagnostics)))
+    }
+
+    /// Places every address even if the config has no service yet.
+    pub fn load_with_world(config: &Config, diagnostics: &mut Diagnostics) -> Self {
+        Self::unmeasured(Arc::new(Base::load(config, true, diagnostics)))
     }
 
     /// With only the rows of geofeeds and networks files, which makes long runs on virtual time quick.

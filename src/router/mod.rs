@@ -11,6 +11,7 @@ mod latency;
 mod learner;
 mod lifecycle;
 mod members;
+mod observing;
 mod panics;
 mod question;
 mod report;

@@ -22,7 +22,7 @@ const MAX_JOIN_TERMS: usize = 1000;
 /// Far more than one site holds. Times the limit on clusters, it still fits a `ServerId`.
 const MAX_SERVERS: usize = 10_000;
 /// A petabit a second: above any site, and every whole number up to it is exact in an `f64`.
-const MAX_CAPACITY: f64 = 1e15;
+pub const MAX_CAPACITY: f64 = 1e15;
 
 /// What the clusters add up to.
 #[derive(Default)]

@@ -15,6 +15,7 @@ mod top;
 mod unique;
 
 pub use class::DEFAULT_CLASS;
-pub use cluster::{WEIGHTS, parse_address, parse_server_name};
+pub use cluster::{MAX_CAPACITY, WEIGHTS, parse_address, parse_server_name};
 pub use domain::parse_origin;
+pub use map::parse_selector;
 pub use top::{MAX_ZONES, config};

@@ -1,0 +1,76 @@
+//! What a running router knows that its files do not say, by names and prefixes.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+
+use anyhow::{Context, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::demand::{KnownNetwork, Row};
+use crate::config::{Family, MAX_CAPACITY};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Observed {
+    pub demand: Vec<ObservedDemand>,
+    pub clusters: Vec<ObservedCluster>,
+    pub round_trips: Vec<ObservedRoundTrip>,
+}
+
+/// The demand of one map unit.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ObservedDemand {
+    /// One block of the network.
+    pub prefix: String,
+    pub is_one_block: bool,
+    /// The network's key in hexadecimal; `None` for prefixes that round trips have set apart.
+    pub network: Option<String>,
+    pub class: String,
+    pub is_aaaa: bool,
+    pub demand: f64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ObservedCluster {
+    pub name: String,
+    pub unsteered: f64,
+    pub servers: Vec<ObservedServer>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ObservedServer {
+    pub name: String,
+    pub joined: bool,
+    pub ipv4: Option<Ipv4Addr>,
+    pub ipv6: Option<Ipv6Addr>,
+    pub weight: f64,
+    pub pool: String,
+    pub ipv4_down: bool,
+    pub ipv6_down: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ObservedRoundTrip {
+    pub prefix: String,
+    pub cluster: String,
+    pub rtt_ms: f64,
+    pub loss: f64,
+    pub samples: f64,
+    pub age_seconds: u32,
+}
+
+impl Observed {
+    pub fn rows(&self) -> anyhow::Result<Vec<Row>> {
+        let row = |unit: &ObservedDemand| {
+            ensure!((0.0..=MAX_CAPACITY).contains(&unit.demand), "it is out of range");
+            let key = unit.network.as_deref().map(|key| u64::from_str_radix(key, 16)).transpose()?;
+            Ok(Row {
+                prefix: unit.prefix.parse()?,
+                written: unit.prefix.clone(),
+                class: unit.class.clone(),
+                demand: unit.demand,
+                family: Some(if unit.is_aaaa { Family::V6 } else { Family::V4 }),
+                network: key.map(|key| KnownNetwork { key, is_one_block: unit.is_one_block }),
+            })
+        };
+        self.demand.iter().map(|unit| row(unit).with_context(|| format!("the demand of {}", unit.prefix))).collect()
+    }
+}
