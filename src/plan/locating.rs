@@ -47,13 +47,21 @@ pub fn locate(scenario: &Scenario, rows: &[Row], scales: &[Scale]) -> Located {
     listed.dedup();
 
     let mut walker = Walker { map, scales, by_place: HashMap::new(), is_used: vec![false; scales.len()] };
+    // A wide prefix takes a long walk, which its repeats are spared.
+    let mut walked = HashMap::new();
     let pieces = rows.iter().map(|row| {
+        let is_whole = |id| map.network(id).is_one_block && map.network(id).example == row.prefix;
         // A block that this map cuts up is better known by its addresses than by its key.
-        let known = row.network.and_then(|known| {
-            by_key.get(&known.key).copied().filter(|&id| !known.is_one_block || map.network(id).is_one_block)
-        });
+        let known = row
+            .network
+            .and_then(|known| by_key.get(&known.key).copied().filter(|&id| !known.is_one_block || is_whole(id)));
         let class = config.class_named(&row.class).ok();
-        let weights = walker.walk(row.prefix, &own_stretches(row, &listed), known);
+        let key = (listing(row), known);
+        let weights =
+            walked.get(&key).cloned().unwrap_or_else(|| walker.walk(row.prefix, &own_stretches(row, &listed), known));
+        if weights.len() > 1 {
+            walked.entry(key).or_insert_with(|| weights.clone());
+        }
         let total: f64 = weights.values().map(|weight| weight.0).sum();
         let pieces = weights.into_iter().map(|(network, (plain, scaled))| Piece {
             unit: class.map(|class| {

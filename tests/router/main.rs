@@ -12,6 +12,7 @@ mod harness;
 mod joining;
 mod mistakes;
 mod observing;
+mod plan;
 mod proxied;
 mod reports;
 mod round_trips;
