@@ -12,6 +12,7 @@ mod output;
 mod plan;
 mod serve;
 mod signals;
+mod simulate;
 mod status;
 mod table;
 mod token;
@@ -34,6 +35,7 @@ enum Command {
     Check(check::Check),
     Explain(explain::Explain),
     Plan(plan::Plan),
+    Simulate(simulate::Simulate),
     Status(status::Status),
     Token(token::Token),
 }
@@ -48,6 +50,7 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.run(),
         Command::Explain(command) => command.run(),
         Command::Plan(command) => command.run(),
+        Command::Simulate(command) => command.run(),
         Command::Status(command) => command.run(),
         Command::Token(command) => command.run(),
     };

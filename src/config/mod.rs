@@ -9,7 +9,7 @@ mod load;
 mod lookup;
 mod model;
 mod prefix;
-mod read;
+pub mod read;
 mod sections;
 mod suggest;
 #[cfg(test)]

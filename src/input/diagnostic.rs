@@ -19,7 +19,6 @@ pub struct Source {
 }
 
 impl Source {
-    #[cfg(any(test, feature = "unstable"))]
     pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Arc<Self> {
         Arc::new(Self { path: path.into(), text: text.into(), has_guessed_characters: false })
     }

@@ -9,7 +9,8 @@ use super::overlay::SLOTS;
 use super::policy::Policy;
 use super::ranking::{Choice, Ranker, Unit};
 use super::score::Measured;
-use super::sources::Sources;
+use super::sources::{Row, Sources};
+use super::space::Runs;
 use super::{database, files, partition, world};
 use crate::config::{ClassId, Config, Rule};
 use crate::input::{Diagnostic, Diagnostics};
@@ -49,6 +50,21 @@ impl Base {
         let diagnostics = &mut Diagnostics::default();
         let sources = Sources { rows: super::files::read_rows(config, diagnostics), ..Sources::default() };
         Self::build(config, sources, &mut Policy::new(config), diagnostics)
+    }
+
+    pub fn of_places(config: &Config, rows: Vec<Row>) -> Self {
+        let sources = Sources { rows, ..Sources::default() };
+        Self::build(config, sources, &mut Policy::new(config), &mut Diagnostics::default())
+    }
+
+    /// `kept` is in rising order and not empty. Every address then lies in the first network.
+    pub fn excerpt(mut self, kept: &[NetworkId]) -> Self {
+        let networks = (0..).map(NetworkId).zip(self.networks);
+        self.networks = networks.filter(|(id, _)| kept.binary_search(id).is_ok()).map(|(_, network)| network).collect();
+        (self.lookup, self.private) = (Lookup::new(Runs::new(NetworkId(0))), None);
+        (self.lists, self.choices) = (Vec::new(), Vec::new());
+        (0..kept.len()).for_each(|index| self.rank(NetworkId::from_index(index)));
+        self
     }
 
     pub fn network(&self, network: NetworkId) -> &Network {

@@ -2,6 +2,7 @@
 
 mod base;
 mod database;
+mod excerpt;
 mod files;
 mod gazetteer;
 mod learning;
@@ -25,6 +26,7 @@ mod world;
 pub use learning::{Effects, RoundTrips, Sample, WIDEST_PREFIX};
 pub use lookup::Located;
 pub use network::{NetworkId, Origin};
+pub use place::Place;
 pub use ranking::Choice;
 pub use score::Basis;
 pub use view::{Map, WinningRule};

@@ -1,7 +1,20 @@
 //! Replays a scenario on virtual time, under the real control loop and under simpler strategies.
 
 mod cache;
+mod events;
 pub mod page;
+mod population;
 mod results;
+mod run;
+mod scenario;
+mod stage;
+mod strategy;
+mod sweep;
+mod trace;
+mod world;
 
-pub use results::Results;
+pub use results::{Outcome, Results};
+pub use run::run;
+pub use scenario::Scenario;
+pub use stage::{Stage, shipped_sites};
+pub use sweep::Sweep;

@@ -44,6 +44,10 @@ pub struct Totals {
     pub hit_ratio: f64,
     /// The highest load of any server, over its own capacity.
     pub busiest_server: f64,
+    /// The share of all demand that came to a working server beyond that server's own capacity.
+    pub over_server_capacity: f64,
+    /// The share of clients' lookups that no resolver's cache could answer.
+    pub uncached_lookups: f64,
     /// What a sweep ranks by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cost: Option<f64>,

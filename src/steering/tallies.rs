@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, PoisonError};
 
 use super::units::UnitId;
 use crate::config::{ClusterId, Serial, ServiceId};
@@ -13,6 +14,8 @@ const SAMPLES: usize = 1 << 14;
 #[derive(Debug)]
 pub struct Tallies {
     lanes: Box<[Lane]>,
+    /// Only simulations write here, so no query waits for the lock.
+    added: Mutex<Vec<(Hosting, f64)>>,
 }
 
 #[derive(Debug)]
@@ -59,7 +62,7 @@ impl Tallies {
             samples: zeroed(SAMPLES),
             sampled: AtomicUsize::new(0),
         };
-        Self { lanes: (0..lanes.max(1)).map(lane).collect() }
+        Self { lanes: (0..lanes.max(1)).map(lane).collect(), added: Mutex::default() }
     }
 
     /// Workers beyond the number of lanes share one, which is slower but loses no count.
@@ -68,14 +71,19 @@ impl Tallies {
     }
 
     /// Counts many answers of a simulated resolver at once, towards demand alone.
-    #[cfg(test)]
     pub fn add(&self, unit: UnitId, answers: u32) {
         self.lanes[0].units[unit.0].fetch_add(answers, Relaxed);
     }
 
+    /// Counts many simulated answers for each serial at once, towards k and bounded load alone.
+    pub fn add_serials(&self, answers: impl IntoIterator<Item = (Hosting, f64)>) {
+        self.added.lock().unwrap_or_else(PoisonError::into_inner).extend(answers);
+    }
+
     /// Takes the counts, and starts them again from zero.
     pub fn take(&self) -> Counted {
-        let mut counted = Counted::default();
+        let samples = std::mem::take(&mut *self.added.lock().unwrap_or_else(PoisonError::into_inner));
+        let mut counted = Counted { samples, ..Counted::default() };
         for lane in &self.lanes {
             let asked = lane.units.iter().enumerate().filter(|(_, count)| count.load(Relaxed) > 0);
             counted.units.extend(asked.map(|(unit, count)| (UnitId(unit), count.swap(0, Relaxed))));

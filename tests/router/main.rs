@@ -17,6 +17,7 @@ mod proxied;
 mod reports;
 mod round_trips;
 mod serving;
+mod simulate;
 mod sites;
 mod spilling;
 mod starter;

@@ -1,0 +1,104 @@
+//! `usher simulate`: replays a scenario under usher and under simpler strategies.
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::config_file::load;
+use super::output::{duration, print, print_json};
+use super::table::Column::{Number, Text};
+use super::table::Table;
+use crate::config::Config;
+use crate::simulate::{self, Outcome, Results, Scenario, Stage, Sweep};
+
+/// Replay a scenario on virtual time, under usher and under what people run today
+#[derive(Debug, clap::Args)]
+pub struct Simulate {
+    /// ordinary-day, flash-crowd, lost-site, flapping-server, hot-serial, or a scenario file
+    scenario: PathBuf,
+    /// Run it on the clusters of this config [default: 32 built-in sites]
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Take demand from a table of time,prefix,demand, in the unit of the capacities
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Run usher once for each value of ttl, k, target or interval, and rank the values
+    #[arg(long, value_name = "KEY=a,b,c")]
+    sweep: Option<Sweep>,
+    /// The same seed gives the same results
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Print JSON, with the series over time
+    #[arg(long)]
+    json: bool,
+    /// Also write a self-contained page with charts
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+}
+
+impl Simulate {
+    pub fn run(self) -> anyhow::Result<()> {
+        let scenario = load(&self.scenario, |diagnostics| Scenario::load(&self.scenario, diagnostics))?;
+        let config = match &self.config {
+            Some(path) => load(path, |diagnostics| Config::load(path, diagnostics))?,
+            None => load(&self.scenario, simulate::shipped_sites)?,
+        };
+        let trace = self.trace.as_deref();
+        let stage = load(&self.scenario, |diagnostics| Stage::new(scenario, config, trace, self.seed, diagnostics))?;
+
+        // It draws only on a terminal.
+        let style = ProgressStyle::with_template("simulating {wide_bar} {percent:>3}%, {eta} left")?;
+        let bar = ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear);
+        let results = simulate::run(&stage, self.sweep.as_ref(), &|done, all| {
+            bar.set_length(all);
+            bar.inc(done);
+        });
+        drop(bar);
+
+        // A page that cannot be written does not cost the results, nor a closed pipe the page.
+        let written = self.html.map_or(Ok(()), |path| {
+            fs::write(&path, simulate::page::render(&results))
+                .with_context(|| format!("cannot write {}", path.display()))
+        });
+        let printed = if self.json { print_json(&results) } else { print(&describe(&results)) };
+        written.and(printed)
+    }
+}
+
+fn describe(results: &Results) -> String {
+    let columns = [
+        Text(if results.cost_formula.is_some() { "SETTING" } else { "STRATEGY" }),
+        Number("OVER CAPACITY"),
+        Number("UNREACHABLE"),
+        Number("MEAN RTT"),
+        Number("P95 RTT"),
+        Number("MOVED/MIN"),
+        Number("HIT RATIO"),
+        Number("OVER A SERVER"),
+        Number("COST"),
+    ];
+    let Results { scenario, description, seed, .. } = results;
+    let title = if description.is_empty() { scenario } else { description };
+    let length = duration(results.duration_seconds as f64);
+    let table = Table::new(columns, results.strategies.iter().map(row));
+    let formula =
+        results.cost_formula.as_ref().map(|formula| format!("\nCost: {}\n", formula.replace(" + ", "\n    + ")));
+    format!("{title}\nSimulated: {length}, seed {seed}\n\n{table}{}", formula.unwrap_or_default())
+}
+
+fn row(Outcome { name, totals, .. }: &Outcome) -> [String; 9] {
+    let share = |share: f64| format!("{:.3}%", share * 100.0);
+    [
+        name.clone(),
+        share(totals.over_capacity),
+        share(totals.unreachable),
+        format!("{:.1} ms", totals.mean_round_trip_ms),
+        format!("{:.1} ms", totals.p95_round_trip_ms),
+        share(totals.moved_per_minute),
+        format!("{:.1}%", totals.hit_ratio * 100.0),
+        share(totals.over_server_capacity),
+        totals.cost.map(|cost| format!("{cost:.2}")).unwrap_or_default(),
+    ]
+}
