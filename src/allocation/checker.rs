@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 
-use super::problem::Share;
+use super::problem::{Lists, Offer, Rank, Share};
+use super::resorts::{Allocation, allocate};
 use super::*;
 use crate::config::{ClassId, ClusterId};
 
@@ -93,6 +94,23 @@ impl World {
                         self.load(shares, cluster, class) < amount || self.below(shares, cluster, class).any(is_worse)
                     });
                 assert!(placed_worse == 0 || !would_take, "unit {unit} and cluster {cluster} block {self:?}");
+            }
+        }
+    }
+
+    /// For worlds that are not restricted.
+    pub fn assert_resorts_in_order(&self, shares: &[Share]) {
+        let total = |trees: &[CapacityTree]| trees.iter().map(|tree| tree.total.0).sum::<u64>();
+        let (demand, capacity) = (self.units.iter().map(|unit| unit.demand.0).sum::<u64>(), total(&self.capacities));
+        if demand <= total(&self.targets) {
+            self.assert_within(shares, &self.targets);
+        } else if demand <= capacity {
+            self.assert_within(shares, &self.capacities);
+        } else if capacity > 0 {
+            for (cluster, own) in self.capacities.iter().enumerate() {
+                let fair = demand as f64 * own.total.0 as f64 / capacity as f64;
+                let load = self.load(shares, cluster, None) as f64;
+                assert!((load - fair).abs() <= self.capacities.len() as f64, "{load} for {fair} in {self:?}");
             }
         }
     }

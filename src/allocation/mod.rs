@@ -1,12 +1,14 @@
 //! Stable allocation of units' demand to clusters, on plain integers.
 //!
 //! Units propose, best cluster first. A cluster keeps the demand that it ranks highest, up to its limits, and turns
-//! the rest away. A unit's demand may end up split.
+//! the rest away. A unit's demand may end up split. Congestion prices set the ranks, so that the stable allocation is
+//! also the cheapest.
 
 mod amounts;
 #[cfg(test)]
 mod checker;
 mod overload;
+mod pricing;
 mod problem;
 mod proposals;
 mod resorts;
@@ -15,5 +17,5 @@ mod tests;
 mod waitlist;
 
 pub use amounts::{CapacityTree, Demand};
-pub use problem::{Lists, Offer, Problem, Rank, Reach, Unit};
-pub use resorts::{Allocation, allocate};
+pub use pricing::{Cost, Costs, Outcome, Prices, Quote, allocate};
+pub use problem::{Problem, Reach, Unit};

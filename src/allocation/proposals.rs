@@ -23,7 +23,6 @@ pub struct Seating {
     pub shares: Vec<Share>,
     /// What every cluster on its list turned away.
     pub unseated: Vec<Bid>,
-    pub waitlists: Vec<Waitlist>,
 }
 
 /// `needs` is by reach, and outranks the clusters' own ranks.
@@ -157,7 +156,6 @@ impl<L: Lists> Proposals<'_, L> {
         Seating {
             shares: shares.collect(),
             unseated: unseated.map(|bidder| Bid { unit: bidder.unit, demand: bidder.unseated }).collect(),
-            waitlists: self.waitlists,
         }
     }
 }

@@ -2,10 +2,8 @@
 
 use super::amounts::{CapacityTree, Demand};
 use super::overload;
-use super::problem::{Lists, Offer, Priority, Problem, Reach, Share, Unit};
+use super::problem::{Lists, Problem, Reach, Share};
 use super::proposals::{Bid, Seating, seat};
-use super::waitlist::Waitlist;
-use crate::config::ClassId;
 
 #[derive(Debug)]
 pub struct Allocation {
@@ -13,9 +11,6 @@ pub struct Allocation {
     pub shares: Vec<Share>,
     /// The limits that the shares keep to: the targets, raised where they could not hold the demand.
     pub limits: Vec<CapacityTree>,
-    waitlists: Vec<Waitlist>,
-    /// The class and need of each reach.
-    reaches: Vec<(ClassId, u32)>,
 }
 
 /// Seats all the demand of every unit whose reach holds a cluster.
@@ -25,7 +20,7 @@ pub fn allocate(problem: Problem, lists: &mut impl Lists) -> Allocation {
     let mut needs = vec![0; problem.reaches.len()];
     let mut seating = seat(problem, lists, &everyone, problem.targets, &needs);
 
-    // A stable allocation may leave out a unit with few places to go, and seat one that could go elsewhere.
+    // In an overload, or through a cluster's standings, a unit with few places to go may be left out for one with more.
     let true_needs = rank_by_need(problem);
     let need_of = |bid: &Bid| true_needs[problem.units[bid.unit].reach as usize];
     if seating.unseated.iter().map(need_of).max() > everyone.iter().map(need_of).min() {
@@ -43,16 +38,7 @@ pub fn allocate(problem: Problem, lists: &mut impl Lists) -> Allocation {
             seating.shares = shares;
         }
     }
-    let reaches = problem.reaches.iter().map(|reach| reach.class).zip(needs).collect();
-    Allocation { shares: merged(seating.shares), limits, waitlists: seating.waitlists, reaches }
-}
-
-impl Allocation {
-    /// Whether a unit passes the cluster's cut-off. This places units that have no demand yet.
-    pub fn admits(&self, unit: Unit, offer: Offer) -> bool {
-        let (class, need) = self.reaches[unit.reach as usize];
-        self.waitlists[offer.cluster.index()].vacancy(class).admits(Priority { need, rank: offer.rank, tie: unit.tie })
-    }
+    Allocation { shares: merged(seating.shares), limits }
 }
 
 /// For each reach, how many others have more capacity open to them.
@@ -83,7 +69,7 @@ fn seat_above_targets(problem: Problem, lists: &mut impl Lists, at_targets: Seat
     shares
 }
 
-fn loads(problem: Problem, shares: &[Share]) -> Vec<CapacityTree> {
+pub fn loads(problem: Problem, shares: &[Share]) -> Vec<CapacityTree> {
     let mut loads: Vec<_> = problem.capacities.iter().map(CapacityTree::emptied).collect();
     for share in shares {
         let class = problem.reaches[problem.units[share.unit].reach as usize].class;
@@ -92,11 +78,11 @@ fn loads(problem: Problem, shares: &[Share]) -> Vec<CapacityTree> {
     loads
 }
 
-fn combine(a: &[CapacityTree], b: &[CapacityTree], join: fn(Demand, Demand) -> Demand) -> Vec<CapacityTree> {
+pub fn combine(a: &[CapacityTree], b: &[CapacityTree], join: fn(Demand, Demand) -> Demand) -> Vec<CapacityTree> {
     a.iter().zip(b).map(|(a, b)| a.combine(b, join)).collect()
 }
 
-fn merged(mut shares: Vec<Share>) -> Vec<Share> {
+pub fn merged(mut shares: Vec<Share>) -> Vec<Share> {
     shares.sort_unstable();
     shares.dedup_by(|later, kept| {
         let same = (later.unit, later.cluster) == (kept.unit, kept.cluster);

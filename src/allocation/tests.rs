@@ -1,7 +1,9 @@
 use fastrand::Rng;
 
 use super::checker::World;
+use super::problem::{Offer, Rank};
 use super::proposals::{Bid, seat};
+use super::resorts::Allocation;
 use super::*;
 use crate::config::{ClassId, ClusterId};
 
@@ -91,14 +93,6 @@ fn rejection_cycle_moves_at_once() {
 }
 
 #[test]
-fn cut_offs_place_a_unit_without_demand() {
-    let allocation = clusters(&[100, 100], 100).with(150, 0, &[(0, 5), (1, 5)]).allocate();
-    let idle = Unit { demand: Demand::ZERO, reach: 0, tie: 9 };
-    let admits = |cluster, rank| allocation.admits(idle, Offer { cluster: ClusterId(cluster), rank: Rank(rank) });
-    assert_eq!([admits(0, 4), admits(0, 6), admits(1, 0)], [false, true, true]);
-}
-
-#[test]
 fn proposals_leave_no_blocking_pair_and_pass_no_limit() {
     for world in worlds(true) {
         let bids: Vec<_> = world.units.iter().enumerate().map(|(unit, at)| Bid { unit, demand: at.demand }).collect();
@@ -128,19 +122,7 @@ fn each_resort_is_stable_and_used_only_when_the_one_before_is_spent() {
     for world in worlds(false) {
         let Allocation { shares, limits, .. } = world.allocate();
         world.assert_stable(&shares, &limits);
-        let total = |trees: &[CapacityTree]| trees.iter().map(|tree| tree.total.0).sum::<u64>();
-        let (demand, capacity) = (world.units.iter().map(|unit| unit.demand.0).sum::<u64>(), total(&world.capacities));
-        if demand <= total(&world.targets) {
-            world.assert_within(&shares, &world.targets);
-        } else if demand <= capacity {
-            world.assert_within(&shares, &world.capacities);
-        } else if capacity > 0 {
-            for (cluster, own) in world.capacities.iter().enumerate() {
-                let fair = demand as f64 * own.total.0 as f64 / capacity as f64;
-                let load = world.load(&shares, cluster, None) as f64;
-                assert!((load - fair).abs() <= world.capacities.len() as f64, "{load} for {fair} in {world:?}");
-            }
-        }
+        world.assert_resorts_in_order(&shares);
     }
 }
 

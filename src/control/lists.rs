@@ -1,87 +1,124 @@
-//! The units' lists of usable clusters, and how each of those clusters ranks the unit.
+//! The units' lists of usable clusters, and what each of those costs the unit.
 //!
-//! A cluster keeps first the units that can go nowhere else, then those that it prefers, then those that lose most
-//! at their next choice.
+//! A cost is the score in microseconds, bent so that it never falls along a list that a rule has ordered.
 
 use std::ops::Range;
 
-use crate::allocation::{Lists, Offer, Rank, Reach};
+use crate::allocation::{Cost, Costs, Quote, Reach};
 use crate::map::{Basis, Choice, Map};
-use crate::steering::{MapUnit, Pools};
+use crate::steering::{MapUnit, Pools, Seats, UnitId};
 
-/// A rank holds the loss in its low bits, as microseconds: 16 s is more than any two round trips differ by.
-const LOSS_BITS: u32 = 24;
-const MAX_LOSS: u32 = (1 << LOSS_BITS) - 1;
+/// A move must gain this part of the new score. It keeps near ties from moving demand, and costs at most 0.8%.
+const SWITCHING_DIVISOR: u32 = 128;
 
-/// Above the loss is the place in the cluster's `prefer`. Entries past this one count alike.
+/// A network without a place pays only this for a move, and less than the [`LEAST_LOSS`] of any other: it gives way.
+const UNPLACED_SWITCHING: u32 = 1;
+const LEAST_LOSS: Cost = 2;
+
+/// What a unit loses, for each step of its standing, by going past a cluster that prefers it: more than any round trip.
+const PREFERENCE: Cost = 1 << 24;
+
+/// Entries of a cluster's `prefer` past this one count alike.
 const LAST_PREFERENCE: usize = 254;
 
-#[derive(Clone, Copy)]
+/// A list is made this long at first, and this many times longer whenever it is read to its end.
+const GROWTH: usize = 3;
+
+/// Choices past those that the map holds, by network and class. Finding them means ranking every cluster, and the
+/// same units need them in each round.
+#[derive(Debug, Default)]
+pub struct LongChoices(Vec<Box<[Choice]>>);
+
 pub struct Ranking<'a> {
     pub map: &'a Map,
     pub pools: &'a Pools,
+    /// Where the last round put each unit.
+    pub seats: &'a Seats,
+    pub long: &'a mut LongChoices,
 }
 
-impl Ranking<'_> {
-    /// Appends the start of the unit's list: all that is known without ranking every cluster for it.
-    pub fn start(self, unit: MapUnit, reach: &Reach, offers: &mut Vec<Offer>) {
-        self.append(unit, self.map.choices(unit.network, unit.class), reach, offers);
-    }
-
-    pub fn whole(self, unit: MapUnit, reach: &Reach, offers: &mut Vec<Offer>) {
-        self.append(unit, &self.map.all_choices(unit.network, unit.class), reach, offers);
-    }
-
-    fn append(self, unit: MapUnit, choices: &[Choice], reach: &Reach, offers: &mut Vec<Offer>) {
-        let usable = choices.iter().filter(|choice| self.pools.can_serve(choice.cluster, unit.class, unit.family));
-        let mut usable = usable.enumerate().peekable();
-        while let Some((position, choice)) = usable.next() {
-            let rank = match usable.peek() {
-                Some((_, next)) => self.rank(unit, choice, next),
-                None if position + 1 == reach.clusters.len() => Rank(u32::MAX),
-                None => return,
-            };
-            offers.push(Offer { cluster: choice.cluster, rank });
-        }
-    }
-
-    fn rank(self, unit: MapUnit, choice: &Choice, next: &Choice) -> Rank {
-        let preference = self.map.cluster_preference(unit.network, choice.cluster);
-        let standing = preference.map_or(0, |place| (LAST_PREFERENCE - place.min(LAST_PREFERENCE - 1)) as u32);
-        // A network without a place loses nothing anywhere, and so gives way to all others.
-        let least = u32::from(choice.basis != Basis::Unknown);
-        Rank(standing << LOSS_BITS | next.score.0.saturating_sub(choice.score.0).clamp(least, MAX_LOSS))
-    }
-}
-
-/// The lists of the units that have demand, each made whole only if its start is not enough.
+/// The lists of some units, each made only as far as it is read.
 pub struct UnitLists<'a> {
     ranking: Ranking<'a>,
-    /// Each with its stretch of `offers`.
-    units: Vec<(MapUnit, &'a Reach, Range<usize>)>,
-    offers: Vec<Offer>,
+    units: Vec<Listed>,
+    quotes: Vec<Quote>,
+}
+
+struct Listed {
+    id: UnitId,
+    unit: MapUnit,
+    whole_length: usize,
+    stretch: Range<usize>,
 }
 
 impl<'a> UnitLists<'a> {
-    pub fn new(ranking: Ranking<'a>, units: impl Iterator<Item = (MapUnit, &'a Reach)>) -> Self {
-        let mut offers = Vec::new();
-        let units = units.map(|(unit, reach)| {
-            let start = offers.len();
-            ranking.start(unit, reach, &mut offers);
-            (unit, reach, start..offers.len())
-        });
-        Self { ranking, units: units.collect(), offers }
+    pub fn new(ranking: Ranking<'a>) -> Self {
+        Self { ranking, units: Vec::new(), quotes: Vec::new() }
+    }
+
+    /// Units are numbered in the order in which they are added.
+    pub fn add(&mut self, id: UnitId, unit: MapUnit, reach: &Reach) {
+        self.units.push(Listed { id, unit, whole_length: reach.clusters.len(), stretch: 0..0 });
+    }
+
+    pub fn clear(&mut self) {
+        self.units.clear();
+        self.quotes.clear();
     }
 }
 
-impl Lists for UnitLists<'_> {
-    fn offer(&mut self, unit: usize, position: usize) -> Option<Offer> {
-        let (unit, reach, stretch) = &mut self.units[unit];
-        if (stretch.len()..reach.clusters.len()).contains(&position) {
-            let start = self.offers.len();
-            self.ranking.whole(*unit, reach, &mut self.offers);
-            *stretch = start..self.offers.len();
+impl Costs for UnitLists<'_> {
+    fn quotes(&mut self, unit: usize, count: usize) -> &[Quote] {
+        let listed = &mut self.units[unit];
+        if listed.stretch.len() < count.min(listed.whole_length) {
+            let (start, count) = (self.quotes.len(), count.max(listed.stretch.len().max(1) * GROWTH));
+            self.ranking.append(listed, count.min(listed.whole_length), &mut self.quotes);
+            listed.stretch = start..self.quotes.len();
         }
-        self.offers[stretch.clone()].get(position).copied()
+        &self.quotes[listed.stretch.clone()]
+    }
+}
+
+impl Ranking<'_> {
+    fn append(&mut self, listed: &Listed, count: usize, quotes: &mut Vec<Quote>) {
+        let MapUnit { network, class, .. } = listed.unit;
+        // Both families of a network and class have the same choices.
+        let (start, slot) = (quotes.len(), listed.id.0 / 2);
+        let long = self.long.0.get(slot).filter(|long| !long.is_empty());
+        self.quote(listed, long.map_or(self.map.choices(network, class), |long| long), count, quotes);
+        if quotes.len() - start < count {
+            let mut all = self.map.all_choices(network, class);
+            quotes.truncate(start);
+            self.quote(listed, &all, count, quotes);
+            all.truncate(all.len().saturating_sub(listed.whole_length) + count * GROWTH);
+            self.long.0.resize(self.long.0.len().max(slot + 1), Box::default());
+            self.long.0[slot] = all.into();
+        }
+    }
+
+    fn quote(&self, &Listed { id, unit, .. }: &Listed, choices: &[Choice], count: usize, quotes: &mut Vec<Quote>) {
+        let usable = choices.iter().filter(|choice| self.pools.can_serve(choice.cluster, unit.class, unit.family));
+        let (mut last, mut offset): (Option<(&Choice, Quote)>, Cost) = (None, 0);
+        let seated: Vec<_> = self.seats.shares(id).map(|seat| seat.0).collect();
+        for choice in usable.take(count) {
+            let mut cost = Cost::from(choice.score.0) + offset;
+            if let Some((before, quote)) = last {
+                let least = quote.cost + if before.basis == Basis::Unknown { 0 } else { LEAST_LOSS };
+                // After a rule, the rest keep their differences. Else the order is off only by a small margin.
+                let bent = if before.basis == Basis::Rule { (least - cost).max(0) } else { 0 };
+                let passed = Cost::from(quote.standing) * PREFERENCE;
+                (cost, offset) = (cost.max(least) + passed, offset + bent + passed);
+            }
+            let switching = match choice.basis {
+                _ if seated.contains(&choice.cluster) => 0,
+                Basis::Unknown => UNPLACED_SWITCHING,
+                _ => choice.score.0 / SWITCHING_DIVISOR,
+            };
+            let preference = self.map.cluster_preference(unit.network, choice.cluster);
+            let standing = preference.map_or(0, |place| (LAST_PREFERENCE - place.min(LAST_PREFERENCE - 1)) as u8);
+            let quote = Quote { cluster: choice.cluster, cost, switching, standing };
+            quotes.push(quote);
+            last = Some((choice, quote));
+        }
     }
 }

@@ -8,6 +8,8 @@ mod explain;
 #[cfg(test)]
 mod feedback_tests;
 mod lists;
+#[cfg(test)]
+mod optimum_tests;
 mod placement;
 mod reaches;
 mod reports;

@@ -1,17 +1,20 @@
-//! Gives every unit a seat: by allocation if it has demand, else by the cut-offs that the allocation left.
+//! Gives every unit a seat: by allocation if it has demand, else by the prices that the allocation left.
 
 use std::sync::Arc;
 
-use super::lists::{Ranking, UnitLists};
+use super::lists::{LongChoices, Ranking, UnitLists};
 use super::reaches::Reaches;
 use super::supply::Supply;
-use crate::allocation::{Allocation, CapacityTree, Demand, Offer, Problem, Reach, Unit, allocate};
+use crate::allocation::{CapacityTree, Cost, Costs, Demand, Outcome, Prices, Problem, Reach, Unit, allocate};
 use crate::config::{ClassId, ClusterId, Config, Family};
 use crate::map::Map;
 use crate::steering::{MapUnit, Seats, UnitId, Units};
 
 /// All demand together is scaled to about this many whole parts: fine enough for any split, and far from overflow.
 const TOTAL_PARTS_LOG2: f64 = 48.0;
+
+/// Above any price, with room to add a cost.
+const CLOSED: Cost = Cost::MAX / 2;
 
 #[derive(Debug)]
 pub struct Placer {
@@ -20,6 +23,10 @@ pub struct Placer {
     units: Units,
     reaches: Reaches,
     as_if_healthy: Supply,
+    /// What the last placement left: its seats, and its prices among the clusters that are up and that are down.
+    seats: Seats,
+    prices: [Prices; 2],
+    long_choices: LongChoices,
 }
 
 #[derive(Debug)]
@@ -42,16 +49,21 @@ struct Market<'a> {
     /// A unit takes part if its reach holds a cluster.
     reaches: Vec<Reach>,
     is_down: bool,
+    unsteered: &'a [f64],
+    ceilings: &'a [f64],
 }
 
 impl Placer {
     pub fn new(config: Arc<Config>, map: Arc<Map>) -> Self {
         let (units, reaches) = (Units::new(&config, &map), Reaches::new(&config, &map));
-        Self { as_if_healthy: Supply::new(&config, |_, _| true), config, map, units, reaches }
+        let (as_if_healthy, seats) = (Supply::new(&config, |_, _| true), Seats::new(units.count()));
+        let (prices, long_choices) = Default::default();
+        Self { config, map, units, reaches, as_if_healthy, seats, prices, long_choices }
     }
 
     pub fn follow(&mut self, map: Arc<Map>) {
         self.reaches = Reaches::new(&self.config, &map);
+        self.long_choices = LongChoices::default();
         self.map = map;
     }
 
@@ -73,22 +85,27 @@ impl Placer {
         unsteered: &[f64],
         ceilings: &[f64],
     ) -> Placement {
-        let up = Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: false };
+        let up = Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: false, unsteered, ceilings };
         // When all of a unit's clusters are down, the probes may be what is broken, and capacity still matters.
         let supply = &self.as_if_healthy;
-        let mut down = Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: true };
+        let mut down =
+            Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: true, unsteered, ceilings: &[] };
         for (down, _) in down.reaches.iter_mut().zip(&up.reaches).filter(|(_, up)| !up.clusters.is_empty()) {
             down.clusters.clear();
         }
 
         let mut seats = Seats::new(self.units.count());
+        let mut long_choices = std::mem::take(&mut self.long_choices);
         for market in [up, down].iter().filter(|market| market.reaches.iter().any(|reach| !reach.clusters.is_empty())) {
-            self.seat(market, demands, unsteered, ceilings, &mut seats);
+            self.prices[usize::from(market.is_down)] = self.seat(market, demands, &mut long_choices, &mut seats);
         }
+        self.long_choices = long_choices;
+        self.seats.clone_from(&seats);
         Placement { clusters: self.sum_up(&seats, demands), seats }
     }
 
-    fn seat(&self, market: &Market, demands: &[(UnitId, f64)], unsteered: &[f64], ceilings: &[f64], seats: &mut Seats) {
+    fn seat(&self, market: &Market, demands: &[(UnitId, f64)], long: &mut LongChoices, seats: &mut Seats) -> Prices {
+        let Market { unsteered, ceilings, .. } = *market;
         let total: f64 = demands.iter().map(|unit| unit.1).sum();
         let scale = (TOTAL_PARTS_LOG2 - total.max(f64::EPSILON).log2().ceil()).exp2();
         let bidder = |id: UnitId, demand: f64| {
@@ -101,9 +118,9 @@ impl Placer {
         };
         let active: Vec<_> = demands.iter().filter_map(|&(id, demand)| bidder(id, demand)).collect();
 
-        let ranking = Ranking { map: &self.map, pools: &market.supply.pools };
+        let ranking = Ranking { map: &self.map, pools: &market.supply.pools, seats: &self.seats, long };
         let mut targets = limits(market.supply, unsteered, self.config.allocation.target, scale);
-        for (target, ceiling) in targets.iter_mut().zip(ceilings).filter(|_| !market.is_down) {
+        for (target, ceiling) in targets.iter_mut().zip(ceilings) {
             target.total = target.total.min(Demand((ceiling * scale) as u64));
         }
         let problem = Problem {
@@ -112,22 +129,29 @@ impl Placer {
             targets: &targets,
             capacities: &limits(market.supply, unsteered, 1.0, scale),
         };
-        let mut lists = UnitLists::new(ranking, active.iter().map(|&(_, unit, reach, _)| (unit, reach)));
-        let allocation = allocate(problem, &mut lists);
+        let mut lists = UnitLists::new(ranking);
+        active.iter().for_each(|&(id, unit, reach, _)| lists.add(id, unit, reach));
+        let allocation = allocate(problem, &mut lists, &self.prices[usize::from(market.is_down)]);
 
         let mut allocated = allocation.shares.chunk_by(|a, b| a.unit == b.unit).peekable();
         let end = self.units.id(MapUnit { network: self.map.end_of_used(), class: ClassId(0), family: Family::V4 });
-        let (mut shares, mut offers) = (Vec::new(), Vec::new());
+        let floor = |reach: &Reach| reach.clusters.iter().map(|&at| idle_price(&allocation, at, reach.class)).min();
+        let floors: Vec<_> = market.reaches.iter().map(|reach| floor(reach).unwrap_or(0)).collect();
+        let mut shares = Vec::new();
         for (id, unit, reach, bid) in (0..end.0).filter_map(|id| bidder(UnitId(id), 0.0)) {
             shares.clear();
             match allocated.next_if(|held| active[held[0].unit].0 == id) {
                 Some(held) => shares.extend(held.iter().map(|share| (share.cluster, share.demand.0 as f64))),
                 None => {
-                    shares.extend(idle_seat(&allocation, ranking, unit, reach, bid, &mut offers).map(|at| (at, 1.0)))
+                    lists.clear();
+                    lists.add(id, unit, reach);
+                    let seat = idle_seat(&allocation, &mut lists, unit.class, floors[bid.reach as usize]);
+                    shares.extend(seat.map(|cluster| (cluster, 1.0)));
                 }
             }
             seats.set(id, &shares, market.is_down);
         }
+        allocation.prices
     }
 
     fn sum_up(&self, seats: &Seats, demands: &[(UnitId, f64)]) -> Vec<Seated> {
@@ -161,23 +185,22 @@ fn limits(supply: &Supply, unsteered: &[f64], share: f64, scale: f64) -> Vec<Cap
     unsteered.iter().enumerate().map(tree).collect()
 }
 
-/// The first cluster whose cut-off the unit passes. If all are full, its first choice will do until it has demand.
-fn idle_seat(
-    allocation: &Allocation,
-    ranking: Ranking,
-    unit: MapUnit,
-    reach: &Reach,
-    bid: Unit,
-    offers: &mut Vec<Offer>,
-) -> Option<ClusterId> {
-    let admitted = |offers: &[Offer]| offers.iter().copied().find(|&offer| allocation.admits(bid, offer));
-    offers.clear();
-    ranking.start(unit, reach, offers);
-    let seat = admitted(offers).or_else(|| {
-        offers.clear();
-        ranking.whole(unit, reach, offers);
-        let is_open = |offer: &Offer| allocation.limits[offer.cluster.index()].for_class(unit.class) > Demand::ZERO;
-        admitted(offers).or(offers.iter().copied().find(is_open)).or(offers.first().copied())
-    });
-    seat.map(|offer| offer.cluster)
+/// The cheapest cluster, with prices, of the one unit in `lists`. None of its prices is below `floor`.
+fn idle_seat(allocation: &Outcome, lists: &mut UnitLists, class: ClassId, floor: Cost) -> Option<ClusterId> {
+    let (mut seat, mut least) = (None, Cost::MAX);
+    for position in 0.. {
+        let quote = lists.quotes(0, position + 1).get(position);
+        let Some(quote) = quote.filter(|quote| quote.cost + floor < least) else { break };
+        let priced = quote.cost + idle_price(allocation, quote.cluster, class);
+        if priced < least {
+            (seat, least) = (Some(quote.cluster), priced);
+        }
+    }
+    seat
+}
+
+/// A cluster without any room has no price until some demand wants it.
+fn idle_price(allocation: &Outcome, cluster: ClusterId, class: ClassId) -> Cost {
+    let is_closed = allocation.limits[cluster.index()].for_class(class) == Demand::ZERO;
+    if is_closed { CLOSED } else { allocation.prices.of(cluster, class) }
 }

@@ -48,7 +48,8 @@ impl Base {
     #[cfg(test)]
     pub fn of_rows(config: &Config) -> Self {
         let diagnostics = &mut Diagnostics::default();
-        let sources = Sources { rows: super::files::read_rows(config, diagnostics), ..Sources::default() };
+        let latency = super::files::read_latency(config, diagnostics);
+        let sources = Sources { rows: super::files::read_rows(config, diagnostics), latency, ..Sources::default() };
         Self::build(config, sources, &mut Policy::new(config), diagnostics)
     }
 

@@ -1,0 +1,60 @@
+//! What a cluster costs a unit, before and after its price.
+
+use crate::config::{ClassId, ClusterId};
+
+/// In any one measure. The costs on one list differ by far less than [`ABOVE_TARGET`].
+pub type Cost = i64;
+
+/// Dearer than any chain of moves, so that no cluster passes its target while demand could make way.
+pub(super) const ABOVE_TARGET: Cost = 1 << 44;
+
+/// Likewise dearer than any chain of clusters that pass their targets.
+pub(super) const ABOVE_CAPACITY: Cost = 1 << 54;
+
+/// The units' lists. Few are read far, so a list may be made only as far as it is read.
+pub trait Costs {
+    /// The start of a unit's list, which holds each cluster of its reach once: at least `count` quotes, or all.
+    fn quotes(&mut self, unit: usize, count: usize) -> &[Quote];
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Quote {
+    pub cluster: ClusterId,
+    /// It never falls along a list.
+    pub cost: Cost,
+    /// Added to the cost, for a move to this cluster.
+    pub switching: u32,
+    /// The cluster keeps a higher standing first, whatever the prices.
+    pub standing: u8,
+}
+
+/// What one allocation leaves for the next. Any prices lead to the least cost; recent ones do so with little work.
+#[derive(Debug, Clone, Default)]
+pub struct Prices {
+    /// By cluster.
+    pub(super) totals: Vec<Cost>,
+    /// By cluster, on top of the total's.
+    pub(super) classes: Vec<Vec<(ClassId, Cost)>>,
+    /// In an overload, the prices that showed it. The others are for the limits that share it.
+    pub(super) before_sharing: Option<Box<Self>>,
+}
+
+impl Quote {
+    pub(super) fn full_cost(self) -> Cost {
+        self.cost + Cost::from(self.switching)
+    }
+}
+
+impl Prices {
+    pub fn of(&self, cluster: ClusterId, class: ClassId) -> Cost {
+        self.total(cluster.index()) + self.class(cluster.index(), class)
+    }
+
+    pub(super) fn total(&self, cluster: usize) -> Cost {
+        self.totals.get(cluster).copied().unwrap_or(0)
+    }
+
+    pub(super) fn class(&self, cluster: usize, class: ClassId) -> Cost {
+        self.classes.get(cluster).and_then(|nodes| nodes.iter().find(|node| node.0 == class)).map_or(0, |node| node.1)
+    }
+}

@@ -1,0 +1,18 @@
+//! Congestion prices, and the ranks that make a stable allocation the cheapest one.
+//!
+//! Each node of a cluster's capacity has a price, which is above zero only if the node is full. Prices are exact when
+//! all demand fits where its cost plus the price is least. If clusters then keep the units that gain most by them at
+//! those prices, that seating is stable under the units' own lists, so the proposals find it or a better one.
+
+mod costs;
+mod flow;
+mod market;
+mod moves;
+mod nodes;
+mod parts;
+mod search;
+#[cfg(test)]
+mod tests;
+
+pub use costs::{Cost, Costs, Prices, Quote};
+pub use market::{Outcome, allocate};
