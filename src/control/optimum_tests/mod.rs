@@ -62,7 +62,6 @@ fn small_change_in_demand_moves_at_most_a_few_times_itself() {
         let moved = world.moved(&before, &after) / world.demand();
         // What one full cluster sheds may displace as much at the next, and so on.
         assert!(moved < 5.0 * 0.002, "{moved} in world {seed}");
-        eprintln!("MOVED {moved}");
     }
 }
 
