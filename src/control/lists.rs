@@ -11,9 +11,11 @@ use crate::steering::{MapUnit, Pools, Seats, UnitId};
 /// A move must gain this part of the new score. It keeps near ties from moving demand, and costs at most 0.8%.
 const SWITCHING_DIVISOR: u32 = 128;
 
-/// A network without a place pays only this for a move, and less than the [`LEAST_LOSS`] of any other: it gives way.
-const UNPLACED_SWITCHING: u32 = 1;
-const LEAST_LOSS: Cost = 2;
+/// The cost of a move where the score does not set the order: it only settles ties.
+const TOKEN_SWITCHING: u32 = 1;
+
+/// More than two such moves cost, so that a network without a place, which loses nothing, gives way to all others.
+const LEAST_LOSS: Cost = 3;
 
 /// What a unit loses, for each step of its standing, by going past a cluster that prefers it: more than any round trip.
 const PREFERENCE: Cost = 1 << 24;
@@ -111,7 +113,7 @@ impl Ranking<'_> {
             }
             let switching = match choice.basis {
                 _ if seated.contains(&choice.cluster) => 0,
-                Basis::Unknown => UNPLACED_SWITCHING,
+                Basis::Unknown | Basis::Rule => TOKEN_SWITCHING,
                 _ => choice.score.0 / SWITCHING_DIVISOR,
             };
             let preference = self.map.cluster_preference(unit.network, choice.cluster);

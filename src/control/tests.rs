@@ -142,6 +142,18 @@ fn full_cluster_keeps_whom_it_prefers() {
 }
 
 #[test]
+fn network_without_a_place_gives_way_even_to_one_that_a_rule_sends_far() {
+    const NOWHERE: &str = "203.0.113.1";
+    let rule = "capacity = 300\n[[rule]]\nmatch = [\"198.51.100.0/24\"]\nprefer = [\"lon\"]\n[service.edge]";
+    let toml = sites("capacity = 250", "", "").replace("[cluster.lon]", "capacity = 250\n[cluster.lon]");
+    let mut bench = Bench::new(&toml.replace("[service.edge]", rule));
+    assert_near(bench.run(20, &[(NOWHERE, 200)])[NOWHERE], [0.0, 0.0, 100.0]);
+    let shares = bench.run(40, &[(NOWHERE, 200), (FRANKFURT, 300)]);
+    assert_near(shares[FRANKFURT], [0.0, 0.0, 100.0]);
+    assert!(shares[NOWHERE][2] < 4.0, "{shares:?}");
+}
+
+#[test]
 fn unit_without_demand_is_not_sent_to_a_cluster_that_would_turn_it_away() {
     let mut bench = Bench::new(&sites("capacity = 200", "", ""));
     bench.run(20, &[(FRANKFURT, 400)]);
