@@ -1,6 +1,6 @@
 //! Replays a scenario on virtual time, under the real control loop and under simpler strategies.
 
-mod cache;
+pub mod cache;
 mod events;
 pub mod page;
 mod population;
