@@ -36,6 +36,9 @@ pub struct Simulate {
     /// Also write a self-contained page with charts
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Also write a chart of each site's load, under the first two strategies or settings
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
 }
 
 impl Simulate {
@@ -58,10 +61,11 @@ impl Simulate {
         drop(bar);
 
         // A page that cannot be written does not cost the results, nor a closed pipe the page.
-        let written = self.html.map_or(Ok(()), |path| {
-            fs::write(&path, simulate::page::render(&results))
-                .with_context(|| format!("cannot write {}", path.display()))
-        });
+        let write = |path: Option<PathBuf>, render: fn(&Results) -> String| {
+            let Some(path) = path else { return Ok(()) };
+            fs::write(&path, render(&results)).with_context(|| format!("cannot write {}", path.display()))
+        };
+        let written = write(self.html, simulate::page::render).and(write(self.svg, simulate::page::chart));
         let printed = if self.json { print_json(&results) } else { print(&describe(&results)) };
         written.and(printed)
     }

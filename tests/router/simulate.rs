@@ -110,10 +110,13 @@ fn same_seed_gives_the_same_results_and_another_does_not() {
 #[test]
 fn sweep_ranks_the_fuller_near_site_first_and_writes_a_page() {
     let folder = two_sites("", "0,10.0.0.0/24,200\n120,10.0.0.0/24,200\n");
-    let table = folder.run(&[TRACED, &["--sweep", "target=0.3,0.8", "--html", "page.html"]].concat()).success();
+    let table = folder
+        .run(&[TRACED, &["--sweep", "target=0.3,0.8", "--html", "page.html", "--svg", "chart.svg"]].concat())
+        .success();
     assert!(table.find("target=0.8").unwrap() < table.find("target=0.3").unwrap(), "{table}");
     assert!(table.contains("Cost: mean round trip"), "{table}");
     assert!(folder.read("page.html").contains("target=0.8"));
+    assert!(folder.read("chart.svg").contains(">target=0.3<"));
 }
 
 #[test]
