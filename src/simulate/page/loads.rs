@@ -46,7 +46,9 @@ fn panel(plot: &Plot, seconds: &[u64], outcome: &Outcome, sites: &[Site]) -> Pan
     let fullest: Vec<_> = (0..seconds.len()).map(|point| at(point).fold(f64::NAN, f64::max)).collect();
 
     let mut marks = plot.excess(1.0, &fullest);
-    marks.extend(sites.iter().take(MAX_SITES).map(|site| plot.line("site", site.name, &site.fullness)));
+    let lines = sites.iter().take(MAX_SITES).map(|site| plot.line("site", site.name, &site.fullness));
+    // Faded as a group, so that many lines on one another stay faint.
+    marks += &format!("<g class=\"sites\">{}</g>", lines.collect::<String>());
     marks += &plot.line("fullest", "the fullest site", &fullest);
     marks += &labels(plot, seconds, sites.first());
 
@@ -58,17 +60,16 @@ fn panel(plot: &Plot, seconds: &[u64], outcome: &Outcome, sites: &[Site]) -> Pan
     )
 }
 
-/// Marks the line of capacity and the highest peak, with their labels at different ends of the chart.
+/// Marks the line of capacity and the highest peak.
 fn labels(plot: &Plot, seconds: &[u64], fullest: Option<&Site>) -> String {
     let peak = fullest.and_then(|site| {
         let (&second, _) = seconds.iter().zip(&site.fullness).find(|&(_, &share)| share == site.peak)?;
         Some((plot.x(second), site))
     });
-    let (level, is_peak_left) = (plot.y(1.0), peak.is_some_and(|(x, _)| x < (LEFT + RIGHT) / 2.0));
-    let (x, anchor) = if is_peak_left { (RIGHT, "end") } else { (LEFT + 4.0, "start") };
+    let level = plot.y(1.0);
     let mut marks = format!(
         "<path class=\"capacity\" d=\"M{LEFT},{level:.1}H{RIGHT}\"/>\
-         <text class=\"label\" x=\"{x}\" y=\"{level:.1}\" dy=\"-7\" text-anchor=\"{anchor}\">capacity</text>\n"
+         <text class=\"label\" x=\"{RIGHT}\" y=\"{level:.1}\" dx=\"5\" dy=\"4\">capacity</text>\n"
     );
     if let Some((x, site)) = peak {
         let (y, name, percentage) = (plot.y(site.peak), escape(&shorten(site.name, 12)), 100.0 * site.peak);

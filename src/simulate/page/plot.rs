@@ -5,9 +5,9 @@ use super::text::{escape, shorten};
 pub const WIDTH: f64 = 440.0;
 pub const HEIGHT: f64 = 290.0;
 
-/// The edges of the area that holds the data. The titles are above it, and the axes' labels left of it and below.
+/// The edges of the area that holds the data. The titles are above it, and labels on the other sides.
 pub const LEFT: f64 = 54.0;
-pub const RIGHT: f64 = WIDTH - 20.0;
+pub const RIGHT: f64 = WIDTH - 56.0;
 const TOP: f64 = 62.0;
 const BOTTOM: f64 = HEIGHT - 28.0;
 

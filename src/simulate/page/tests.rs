@@ -31,8 +31,8 @@ fn chart_sets_the_first_two_strategies_side_by_side_and_says_that_it_is_simulate
 
 #[test]
 fn line_is_drawn_to_scale_and_stops_while_its_site_is_down() {
-    // An hour is a third of 366 to the right of 54. 200% is the top at 62, and 0 is at 262.
-    assert!(chart(&results(&["usher"])).contains(r#"class="line site" d="M176.0,212.0 298.0,62.0h0""#));
+    // An hour is a third of 330 to the right of 54. 200% is the top at 62, and 0 is at 262.
+    assert!(chart(&results(&["usher"])).contains(r#"class="line site" d="M164.0,212.0 274.0,62.0h0""#));
 }
 
 #[test]
