@@ -118,7 +118,7 @@ impl Control {
         let counted = self.tallies.take();
         self.answers.iter_mut().zip(&counted.clusters).for_each(|(total, count)| *total += count);
         let estimate = self.estimator.update(counted.units, &self.seats, &readings, elapsed, now);
-        let ceilings = self.warming.ceilings(config, &self.supply, &self.seats, &estimate.demands, elapsed);
+        let ceilings = self.warming.ceilings(config, &self.supply, &self.seats, &estimate, elapsed);
         let placement = self.placer.place(&self.supply, &estimate.demands, &estimate.unsteered, &ceilings);
         self.warming.note(config, &self.supply, &placement.clusters, &estimate.unsteered, &ceilings);
         self.spreading.observe(&counted.samples, elapsed);

@@ -4,10 +4,11 @@
 
 use std::time::Duration;
 
+use super::demand::Estimate;
 use super::placement::Seated;
 use super::supply::Supply;
 use crate::config::{ClusterId, Config};
-use crate::steering::{Seats, UnitId};
+use crate::steering::Seats;
 
 /// By default a whole capacity takes this many TTLs, so that load shows before much more is sent, within these bounds.
 const TTLS: u32 = 3;
@@ -32,25 +33,28 @@ impl Warming {
         self.was_full[cluster.index()] = true;
     }
 
-    /// By cluster, the most demand to seat there: what `seats` give it now, and a step more. Infinite is no bound.
+    /// By cluster, the most demand to seat there: what `seats` give it now, and a step more, within the target
+    /// less the reserve. Infinite is no bound.
     pub fn ceilings(
         &self,
         config: &Config,
         supply: &Supply,
         seats: &Seats,
-        demands: &[(UnitId, f64)],
+        estimate: &Estimate,
         elapsed: Duration,
     ) -> Vec<f64> {
         let mut seated = vec![0.0; self.was_full.len()];
-        for &(unit, demand) in demands {
+        for &(unit, demand) in &estimate.demands {
             seats.shares(unit).for_each(|(cluster, share)| seated[cluster.index()] += demand * share);
         }
         let period = period(config);
-        let ceiling = |(index, seated): (usize, f64)| match supply.capacity(ClusterId::from_index(index)).total {
-            Some(capacity) if self.was_full[index] && !period.is_zero() => {
-                seated + capacity * elapsed.div_duration_f64(period)
-            }
-            _ => f64::INFINITY,
+        let ceiling = |(index, seated): (usize, f64)| {
+            let Some(capacity) = supply.capacity(ClusterId::from_index(index)).total else { return f64::INFINITY };
+            let is_warming = self.was_full[index] && !period.is_zero();
+            let step = if is_warming { capacity * elapsed.div_duration_f64(period) } else { f64::INFINITY };
+            let below_target =
+                capacity * config.allocation.target - estimate.unsteered[index] - estimate.reserves[index];
+            (seated + step).min(below_target.max(0.0))
         };
         seated.into_iter().enumerate().map(ceiling).collect()
     }

@@ -1,7 +1,5 @@
 //! Which cluster answers for each unit, in four bytes a unit.
 
-use fastrand::Rng;
-
 use super::units::UnitId;
 use crate::config::ClusterId;
 
@@ -11,12 +9,15 @@ const DOWN: u32 = 1 << 31;
 /// In an entry: the rest is a position in `splits`, not a cluster.
 const SPLIT: u32 = 1 << 30;
 
+/// Its fraction, in parts of 2^32. The multiples of no other number spread as evenly.
+const GOLDEN_RATIO: u32 = 0x9e37_79b9;
+
 const NO_SEAT: u32 = u32::MAX;
 
 #[derive(Debug, Clone)]
 pub struct Seats {
     entries: Vec<u32>,
-    /// For each split unit, its clusters and the highest random number that each takes. The last takes all the rest.
+    /// For each split unit, its clusters and the highest draw that each takes. The last takes all the rest.
     splits: Vec<(u32, ClusterId)>,
 }
 
@@ -51,14 +52,15 @@ impl Seats {
         self.entries[unit.0] = if is_down { entry | DOWN } else { entry };
     }
 
-    /// A split is drawn anew for each query, so that answers follow it even for one resolver and one name.
+    /// A split is drawn anew for each query, so that answers follow it even for one resolver and one name. Any run of
+    /// consecutive turns is within an answer or two of the shares, where random draws would add noise to the load.
     #[inline]
-    pub fn draw(&self, unit: UnitId, random: &mut Rng) -> Option<Seat> {
+    pub fn draw(&self, unit: UnitId, turn: impl FnOnce() -> u32) -> Option<Seat> {
         let entry = self.entry(unit)?;
         let cluster = if entry & SPLIT == 0 {
             ClusterId(entry as u16)
         } else {
-            let drawn = random.u32(..);
+            let drawn = turn().wrapping_mul(GOLDEN_RATIO);
             self.split(entry).iter().find(|part| drawn <= part.0)?.1
         };
         Some(Seat { cluster, is_down: entry & DOWN != 0 })
@@ -104,10 +106,11 @@ mod tests {
             seats.shares(UnitId(0)).map(|(cluster, share)| (cluster.0, (share * 100.0).round())).collect();
         assert_eq!(shares, [(4, 10.0), (2, 30.0), (9, 60.0)]);
 
-        let mut random = Rng::with_seed(1);
-        let draws = (0..10_000).filter(|_| seats.draw(UnitId(0), &mut random).unwrap().cluster == ClusterId(2));
-        assert!((2850..3150).contains(&draws.count()));
-        assert!(seats.draw(UnitId(1), &mut random).unwrap().is_down);
-        assert_eq!(seats.draw(UnitId(2), &mut random), None);
+        for start in [0, 12_345, u32::MAX - 100] {
+            let draws = (start..start + 100).filter_map(|turn| seats.draw(UnitId(0), || turn));
+            assert!((28..=32).contains(&draws.filter(|seat| seat.cluster == ClusterId(2)).count()));
+        }
+        assert!(seats.draw(UnitId(1), || 0).unwrap().is_down);
+        assert_eq!(seats.draw(UnitId(2), || 0), None);
     }
 }

@@ -76,7 +76,7 @@ impl Steer for Steerer<'_> {
         }
         let located = steering.map.locate_client(ask.resolver, ask.subnet);
         let unit = steering.units.id(MapUnit { network: located.network, class: service.class, family: ask.family });
-        let seat = steering.seats.draw(unit, self.random);
+        let seat = steering.seats.draw(unit, || self.lane.turn(unit));
 
         if seat.is_none_or(|seat| seat.is_down) {
             match &service.when_down {
@@ -117,7 +117,7 @@ impl Steer for Steerer<'_> {
             let class = ClassId::from_index(index);
             let family = Family::BOTH.into_iter().find(|&family| configured.has_family(class, family));
             let unit = family.map(|family| units.id(MapUnit { network: located.network, class, family }));
-            let seat = unit.and_then(|unit| seats.draw(unit, self.random));
+            let seat = unit.and_then(|unit| seats.draw(unit, || self.random.u32(..)));
             let cluster = seat.map_or("none", |seat| &config.clusters[seat.cluster.index()].name);
             let state = if seat.is_some_and(|seat| seat.is_down) { " (down)" } else { "" };
             match name.as_str() {

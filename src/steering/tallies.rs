@@ -4,6 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 use std::sync::{Mutex, PoisonError};
 
+use fastrand::Rng;
+
 use super::units::UnitId;
 use crate::config::{ClusterId, Serial, ServiceId};
 
@@ -25,6 +27,8 @@ pub struct Lane {
     clusters: Box<[Padded]>,
     samples: Box<[AtomicU64]>,
     sampled: AtomicUsize,
+    /// Where turns start. It changes with each count, or the first answer of every step would go the same way.
+    first_turn: AtomicU32,
 }
 
 /// Few clusters make a short list, which would otherwise lie beside that of the next lane.
@@ -56,7 +60,8 @@ pub struct Counted {
 
 impl Tallies {
     pub fn new(lanes: usize, units: usize, clusters: usize) -> Self {
-        let lane = |_| Lane {
+        let lane = |index: usize| Lane {
+            first_turn: AtomicU32::new(index as u32),
             units: zeroed(units),
             clusters: zeroed(clusters.div_ceil(Padded::LENGTH)),
             samples: zeroed(SAMPLES),
@@ -85,6 +90,7 @@ impl Tallies {
         let samples = std::mem::take(&mut *self.added.lock().unwrap_or_else(PoisonError::into_inner));
         let mut counted = Counted { samples, ..Counted::default() };
         for lane in &self.lanes {
+            lane.first_turn.store(Rng::with_seed(lane.first_turn.load(Relaxed).into()).u32(..), Relaxed);
             let asked = lane.units.iter().enumerate().filter(|(_, count)| count.load(Relaxed) > 0);
             counted.units.extend(asked.map(|(unit, count)| (UnitId(unit), count.swap(0, Relaxed))));
 
@@ -103,6 +109,12 @@ impl Tallies {
 }
 
 impl Lane {
+    /// A number that rises by one with each answer for the unit.
+    #[inline]
+    pub fn turn(&self, unit: UnitId) -> u32 {
+        self.first_turn.load(Relaxed).wrapping_add(unit.0 as u32).wrapping_add(self.units[unit.0].load(Relaxed))
+    }
+
     #[inline]
     pub fn count(&self, unit: UnitId, hosting: Hosting) {
         self.units[unit.0].fetch_add(1, Relaxed);

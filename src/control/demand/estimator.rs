@@ -51,6 +51,8 @@ pub struct Estimate {
     pub demands: Vec<(UnitId, f64)>,
     /// By cluster.
     pub unsteered: Vec<f64>,
+    /// By cluster: room to keep free below the target, because shedding has fallen short.
+    pub reserves: Vec<f64>,
     /// By cluster: the load of an answer there, as a multiple of `load_per_query`.
     pub load_per_answer: Vec<f64>,
 }
@@ -106,6 +108,7 @@ impl Estimator {
             self.traffic.follow_rates(seats, &watched, seconds);
             self.traffic.follow_seats(seats, &self.ttls, now.as_secs_f64(), seconds);
             self.learn(readings, seconds);
+            self.relieve_unmeasured();
             self.learn_scales(readings);
         }
         self.estimate()
@@ -113,15 +116,21 @@ impl Estimator {
 
     fn learn(&mut self, readings: &[Option<Reading>], seconds: f64) {
         let fullness = |(reading, capacity): (&Option<Reading>, &f64)| Some(reading.as_ref()?.load / capacity);
-        self.traffic.assign(&readings.iter().zip(&self.capacities).map(fullness).collect::<Vec<_>>());
+        let fullness: Vec<_> = readings.iter().zip(&self.capacities).map(fullness).collect();
+        self.traffic.assign(&fullness);
         let flows = self.traffic.flows.iter().enumerate();
         let mut by_cluster = vec![Vec::new(); self.clusters.len()];
         for (position, flow) in flows.filter(|(_, flow)| readings[flow.cluster.index()].is_some()) {
             by_cluster[flow.cluster.index()].push((position, self.traffic.sources[flow.source].class));
         }
-        for ((cluster, reading), flows) in self.clusters.iter_mut().zip(readings).zip(by_cluster) {
+        for (((cluster, reading), flows), fullness) in
+            self.clusters.iter_mut().zip(readings).zip(by_cluster).zip(fullness)
+        {
             let Some(reading) = reading else {
-                cluster.gauges.iter_mut().for_each(|gauge| gauge.unsteered *= 1.0 - fading(STALE_FADING, seconds));
+                for gauge in &mut cluster.gauges {
+                    gauge.unsteered *= 1.0 - fading(STALE_FADING, seconds);
+                    gauge.reserve *= 1.0 - fading(STALE_FADING, seconds);
+                }
                 continue;
             };
             let last_arrival = cluster.last_arrival.replace(reading.arrived);
@@ -139,11 +148,23 @@ impl Estimator {
                     is_dated: reading.is_dated,
                     since_last: last_arrival.map_or(seconds, |last| reading.arrived.abs_diff(last).as_secs_f64()),
                     ttl: covered.clone().map(|flow| self.ttls[flow.1.index()]).fold(1.0, f64::max),
+                    is_overload: fullness > Some(1.0),
                 };
                 let covered: Vec<_> = covered.map(|flow| flow.0).collect();
                 gauge.observe(seen, &mut self.traffic, &covered, &self.scales);
             }
         }
+    }
+
+    /// A unit that was shed to a cluster without reports would keep the weight of the surge, and never fit back in.
+    fn relieve_unmeasured(&mut self) {
+        for source in self.traffic.sources.iter_mut().filter(|source| !source.is_measured) {
+            let (Some(cluster), Some(weight)) = (source.measured_at, &mut source.weight) else { continue };
+            let gauges = &self.clusters[cluster.index()].gauges;
+            let covering = gauges.iter().find(|gauge| gauge.class.is_none_or(|class| class == source.class));
+            *weight = (*weight * covering.map_or(1.0, |gauge| gauge.relief)).max(*Source::WEIGHTS.start());
+        }
+        self.clusters.iter_mut().flat_map(|cluster| &mut cluster.gauges).for_each(|gauge| gauge.relief = 1.0);
     }
 
     fn learn_scales(&mut self, readings: &[Option<Reading>]) {
@@ -179,6 +200,7 @@ impl Estimator {
         Estimate {
             demands: active.map(|source| (source.unit, source.demand)).collect(),
             unsteered: self.clusters.iter().map(|cluster| cluster.unsteered).collect(),
+            reserves: self.clusters.iter().map(|it| it.gauges.iter().map(|gauge| gauge.reserve).sum()).collect(),
             load_per_answer: sums.iter().map(|&(load, plain)| if plain > 0.0 { load / plain } else { 1.0 }).collect(),
         }
     }

@@ -20,7 +20,7 @@ const TELLING_ERROR: f64 = 3.5;
 const RECENT: f64 = 20.0;
 
 /// The standard deviation of unsteered load, as a part of all load.
-const UNSTEERED_DOUBT: f64 = 0.2;
+const UNSTEERED_DOUBT: f64 = 0.05;
 
 /// What a move has taught about a weight is doubted again over this many seconds.
 const DOUBT_RETURNS: f64 = 600.0;
@@ -28,13 +28,30 @@ const DOUBT_RETURNS: f64 = 600.0;
 /// One report lowers a weight to no less than this part, so that it can rise again.
 const LEAST_FACTOR: f64 = 0.01;
 
+/// The part of a missed shed that the next one adds, and the seconds over which that fades once the overload is gone.
+/// A larger part overshoots when the miss was only a late report.
+const RESERVE_GAIN: f64 = 0.25;
+const RESERVE_FADES: f64 = 20.0;
+
+/// One report lowers the weights of units that it did not measure to no less than this part.
+const LEAST_RELIEF: f64 = 0.3;
+
+/// While the answers change by more than this part, as when traffic starts, a report cannot tell what one stands for.
+const CALIBRATION_MOTION: f64 = 0.25;
+
 /// The load of one class in one cluster, or of all the classes that it does not report apart.
 #[derive(Debug)]
 pub struct Gauge {
     pub class: Option<ClassId>,
     pub unsteered: f64,
+    /// Room that is kept free for a while, because shedding has fallen short.
+    pub reserve: f64,
+    /// The factor by which weights have turned out too high, until the estimator passes it on to the units shed here.
+    pub relief: f64,
     /// Whether a report has been shared among units.
     pub is_calibrated: bool,
+    /// Whether the weights came from this gauge, if perhaps too early to be trusted.
+    has_guessed: bool,
     surprise: Surprise,
     lateness: Lateness,
 }
@@ -48,6 +65,18 @@ pub struct Observation {
     pub is_dated: bool,
     pub since_last: f64,
     pub ttl: f64,
+    /// Whether the cluster as a whole is over its capacity.
+    pub is_overload: bool,
+}
+
+struct Comparison {
+    /// The moment that the report most likely shows, and the load expected then.
+    moment: Moment,
+    expected: f64,
+    /// What no delay explains.
+    error: f64,
+    /// By what part the steered load changed around that moment.
+    motion: f64,
 }
 
 /// One of the loads that add up to the report: a flow, or the unsteered load as a weight at a rate of 1.
@@ -62,12 +91,24 @@ struct Term {
 
 impl Gauge {
     pub fn new(class: Option<ClassId>, unsteered: f64) -> Self {
-        Self { class, unsteered, is_calibrated: false, surprise: Surprise::new(), lateness: Lateness::default() }
+        Self {
+            class,
+            unsteered,
+            reserve: 0.0,
+            relief: 1.0,
+            is_calibrated: false,
+            has_guessed: false,
+            surprise: Surprise::new(),
+            lateness: Lateness::default(),
+        }
     }
 
     /// `flows` are the positions of those that the gauge covers, and `scales` the weights of the classes.
     pub fn observe(&mut self, seen: Observation, traffic: &mut Traffic, flows: &[usize], scales: &[f64]) {
-        let (moment, expected, error) = self.compare(seen, traffic, flows, scales);
+        let Comparison { moment, expected, error, motion } = self.compare(seen, traffic, flows, scales);
+        if !seen.is_overload {
+            self.reserve *= 1.0 - fading(RESERVE_FADES, seen.since_last);
+        }
         let relative = |error: f64, to: f64| error / to.max(seen.load / 100.0).max(f64::MIN_POSITIVE);
         if flows.iter().map(|&flow| traffic.flows[flow].rates.at(moment)).sum::<f64>() < LEAST_TELLING_RATE
             && flows.iter().all(|&flow| traffic.sources[traffic.flows[flow].source].claim == 0.0)
@@ -77,42 +118,68 @@ impl Gauge {
             return;
         }
         let mut terms = self.terms(traffic, flows, scales, moment, seen.load);
-        self.is_calibrated |= flows.iter().all(|&flow| traffic.sources[traffic.flows[flow].source].weight.is_some());
+        let has_weight = |&flow: &usize| traffic.sources[traffic.flows[flow].source].weight.is_some();
+        self.is_calibrated |= !self.has_guessed && flows.iter().all(has_weight);
         if self.is_calibrated {
-            self.surprise.measure_noise(relative(seen.load - expected, expected));
+            let is_calm = motion < 2.0 * self.surprise.noise();
+            self.surprise.measure_noise(is_calm.then(|| relative(seen.load - expected, expected)));
             let moved: f64 = terms.iter().map(|term| term.weight * (term.rate - term.baseline).abs()).sum();
             if moved > self.surprise.noise() * expected {
                 self.surprise.unsettle();
             }
             let verdict = self.surprise.judge(relative(error, expected), seen.since_last);
-            let mut error = error;
+            let (mut error, is_fall) = (error, error < 0.0);
             if verdict.is_change && error > 0.0 {
                 error -= confirm(error * verdict.gain, traffic, flows, scales) / verdict.gain;
             }
             let noise = self.surprise.noise() * expected;
+            let before = arrivals_load(&terms);
+            if verdict.is_change {
+                self.press(error * verdict.gain, seen, &terms);
+            }
             if verdict.is_change || error.abs() > TELLING_ERROR * noise {
                 error -= credit_moves(&mut terms, error, noise);
             }
             share_out(&mut terms, error * verdict.gain, |term| term.rate);
+            if verdict.is_change && is_fall && before > 0.0 {
+                self.relief *= (arrivals_load(&terms) / before).clamp(LEAST_RELIEF, 1.0);
+            }
         } else if seen.load > 0.0 {
             // Load that was there before our first answers could arrive came from earlier answers.
             let is_early = traffic.age < 2.0 * seen.ttl + RECENT;
             let unsteered = if is_early || self.unsteered >= seen.load { 0.0 } else { self.unsteered };
             let (last, units) = terms.split_last_mut().expect("the unsteered term is always there");
             let steered: f64 = units.iter().map(|term| term.weight * term.rate).sum();
+            let latest = flows.iter().map(|&flow| &traffic.flows[flow]).map(|flow| {
+                let source = &traffic.sources[flow.source];
+                weight(source, scales) * source.rate.mean * flow.share()
+            });
+            // Weights that are too low spill nobody, so a guess holds the load against the most answers.
+            let steered = if motion < CALIBRATION_MOTION { steered } else { steered.max(latest.sum()) };
             if steered > 0.0 {
                 units.iter_mut().for_each(|term| term.weight *= (seen.load - unsteered) / steered);
                 units.iter_mut().for_each(|term| term.baseline = term.rate);
-                (last.weight, self.is_calibrated, self.surprise) = (unsteered, true, Surprise::new());
+                (last.weight, self.surprise) = (unsteered, Surprise::new());
+                (self.has_guessed, self.is_calibrated) = (true, motion < CALIBRATION_MOTION);
             }
         }
-        if self.is_calibrated {
+        if self.is_calibrated || self.has_guessed {
             self.store(&terms, traffic, flows, scales, seen);
         }
     }
 
-    /// The moment that the report most likely shows, the load expected then, and the error that no delay explains.
-    fn compare(&mut self, seen: Observation, traffic: &Traffic, flows: &[usize], scales: &[f64]) -> (Moment, f64, f64) {
+    /// Units that were shed and took little load with them suggest that the next ones are light too. Shedding only
+    /// the excess each time would then take many rounds, so each miss makes the next shed larger.
+    fn press(&mut self, error: f64, seen: Observation, terms: &[Term]) {
+        let shed: f64 = terms.iter().map(|term| term.weight * (term.baseline - term.rate).max(0.0)).sum();
+        if error < 0.0 {
+            self.reserve = (self.reserve + error).max(0.0);
+        } else if seen.is_overload {
+            self.reserve += RESERVE_GAIN * error.min(shed);
+        }
+    }
+
+    fn compare(&mut self, seen: Observation, traffic: &Traffic, flows: &[usize], scales: &[f64]) -> Comparison {
         let mut steered = History::constant(0.0);
         for flow in flows.iter().map(|&flow| &traffic.flows[flow]) {
             steered.add(&flow.rates, weight(&traffic.sources[flow.source], scales));
@@ -129,7 +196,9 @@ impl Gauge {
         let loads = (0..=8).map(|eighth| expected(latest - width * f64::from(eighth) / 8.0));
         let (low, high) = loads.fold((f64::INFINITY, 0.0), |(low, high), load| (load.min(low), load.max(high)));
         let likely = latest - width / 2.0;
-        (traffic.timeline.moment(likely), expected(likely), seen.load - seen.load.max(low).min(high))
+        let error = seen.load - seen.load.max(low).min(high);
+        let motion = (high - low) / (high - unsteered).max(f64::MIN_POSITIVE);
+        Comparison { moment: traffic.timeline.moment(likely), expected: expected(likely), error, motion }
     }
 
     fn terms(&self, traffic: &Traffic, flows: &[usize], scales: &[f64], moment: Moment, load: f64) -> Vec<Term> {
@@ -170,6 +239,13 @@ impl Gauge {
 
 pub fn weight(source: &Source, scales: &[f64]) -> f64 {
     source.weight.unwrap_or(scales[source.class.index()])
+}
+
+/// The load of the units that have just arrived, or of all if none has.
+fn arrivals_load(terms: &[Term]) -> f64 {
+    let units = &terms[..terms.len() - 1];
+    let arrived: f64 = units.iter().map(|term| term.weight * (term.rate - 2.0 * term.baseline).max(0.0)).sum();
+    if arrived > 0.0 { arrived } else { units.iter().map(|term| term.weight * term.rate).sum() }
 }
 
 /// Trusts as much of the units' claims as `load` accounts for, and returns the load that this explains.

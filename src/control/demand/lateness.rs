@@ -17,6 +17,9 @@ const SIGNIFICANT: f64 = 4.2;
 /// In seconds. Old evidence gives way to new, as a reporter may be replaced.
 const MEMORY: f64 = 3600.0;
 
+/// A rise of which our answers explain less than this is a surge, and says nothing of the delay.
+const LEAST_AGREEMENT: f64 = 0.4;
+
 /// A delay with this much of the best one's evidence cannot be ruled out.
 const PLAUSIBLE: f64 = 0.75;
 
@@ -45,7 +48,10 @@ impl Lateness {
         for (index, evidence) in self.evidence.iter_mut().enumerate() {
             let delay = index as f64 * STRIDE;
             let ratio = (expected(time - delay) - expected(before - delay)) / change;
-            *evidence += (change / level).powi(2) * ratio.clamp(0.0, 1.0);
+            if change > 0.0 && ratio < LEAST_AGREEMENT {
+                continue;
+            }
+            *evidence += (change / level * ratio.clamp(0.0, 1.0)).powi(2);
         }
     }
 
@@ -55,7 +61,9 @@ impl Lateness {
         const LEAST_EVIDENCE: f64 = 0.04;
         let best = self.evidence.iter().copied().fold(LEAST_EVIDENCE, f64::max);
         let is_plausible = |&evidence: &f64| evidence >= best * PLAUSIBLE;
-        let delay = |index: Option<usize>| index.unwrap_or(0) as f64 * STRIDE;
-        (delay(self.evidence.iter().position(is_plausible)), delay(self.evidence.iter().rposition(is_plausible)))
+        // A second, later peak is the echo of an earlier move in a later change.
+        let first = self.evidence.iter().position(is_plausible).unwrap_or(0);
+        let more = self.evidence[first + 1..].iter().take_while(|evidence| is_plausible(evidence)).count();
+        (first as f64 * STRIDE, (first + more) as f64 * STRIDE)
     }
 }

@@ -9,6 +9,6 @@ mod rate;
 mod surprise;
 mod traffic;
 
-pub use estimator::Estimator;
+pub use estimator::{Estimate, Estimator};
 pub use learned::Learned;
 pub use rate::fading;

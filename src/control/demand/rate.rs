@@ -29,7 +29,11 @@ impl Rate {
 
     /// Takes the rate of the last `seconds`, and says whether it has changed significantly.
     pub fn follow(&mut self, sample: f64, seconds: f64) -> bool {
-        self.recent += (sample - self.recent) * if self.span > 0.0 { fading(SHORT, seconds) } else { 1.0 };
+        if self.span == 0.0 {
+            *self = Self::new(sample, seconds);
+            return false;
+        }
+        self.recent += (sample - self.recent) * fading(SHORT, seconds);
         let level = self.recent.max(self.mean);
         let variance = (level + (STEADY_NOISE * level).powi(2) * seconds) / (2.0 * SHORT).max(seconds);
         let has_changed = (self.recent - self.mean).abs() > SIGNIFICANT * variance.sqrt();

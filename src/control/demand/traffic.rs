@@ -38,6 +38,10 @@ pub struct Source {
     pub weight: Option<f64>,
     /// The relative variance of the weight.
     pub doubt: f64,
+    /// The cluster whose reports last measured it.
+    pub measured_at: Option<ClusterId>,
+    /// Whether they still do.
+    pub is_measured: bool,
     /// As last given to the allocation.
     pub demand: f64,
     /// Answers that are not in the rate yet.
@@ -81,7 +85,18 @@ impl Source {
     pub const WEIGHTS: RangeInclusive<f64> = 1e-12..=1e18;
 
     pub fn new(unit: UnitId, class: ClassId, rate: Rate) -> Self {
-        Self { unit, class, rate, claim: 0.0, weight: None, doubt: Self::FIRST_DOUBT, demand: 0.0, count: 0.0 }
+        Self {
+            unit,
+            class,
+            rate,
+            claim: 0.0,
+            weight: None,
+            doubt: Self::FIRST_DOUBT,
+            measured_at: None,
+            is_measured: false,
+            demand: 0.0,
+            count: 0.0,
+        }
     }
 }
 
@@ -171,6 +186,9 @@ impl Traffic {
             let carrying = flows.iter().filter(|flow| flow.shares.0 >= TELLING_SHARE);
             let reporting = carrying.filter_map(|flow| Some((flow.cluster, fullness[flow.cluster.index()]?)));
             let fullest = reporting.max_by(|a, b| a.1.total_cmp(&b.1));
+            let source = &mut self.sources[flows[0].source];
+            source.is_measured = fullest.is_some();
+            source.measured_at = fullest.map(|fullest| fullest.0).or(source.measured_at);
             flows.iter_mut().for_each(|flow| flow.defers = fullest.is_some_and(|fullest| fullest.0 != flow.cluster));
         }
     }

@@ -76,7 +76,8 @@ fn flash_crowd_is_trusted_as_far_as_load_confirms_it() {
     in_every_world(2, &[0], |world| {
         (world.offered, world.asking) = (0.15, 0.25);
         world.run(40);
-        surge_and_back(world, 2.5, 30)
+        // A tenfold rise must be confirmed before the weights can be learned, which can take one more round.
+        surge_and_back(world, 2.5, 40)
     });
 }
 
@@ -157,5 +158,58 @@ fn restart_keeps_the_allocation() {
         world.restart(&serde_json::to_string(&world.control.learned()).unwrap());
         within(&[world.allocated()], 0, 0.7, 1.0)?;
         within(&world.run(30), 0, 0.7, 1.1)
+    });
+}
+
+/// Hidden load up to 1:1000 lets one resolver outweigh the cluster, and finding it can take longer than half a minute.
+#[test]
+fn nearly_all_worlds_settle_within_thirty_seconds_from_any_start() {
+    let unsettled = (1000..1120).filter(|&seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut world = World::new(Setting {
+            seed,
+            ttl: 2,
+            delay: random.usize(..4),
+            is_dated: random.bool(),
+            reporting: random.usize(1..=2),
+            by_server: false,
+            by_class: false,
+            inequality: [1.0, 10.0, 100.0, 1000.0][random.usize(..4)],
+            noise: [0.0, 0.1][random.usize(..2)],
+        });
+        world.run([0, 15][random.usize(..2)]);
+        (world.offered, world.asking) = (1.5, [1.0, 2.5][random.usize(..2)]);
+        world.run(60)[30..].chunks(5).any(|loads| !(0.75..=1.0).contains(&(loads.iter().sum::<f64>() / 5.0)))
+    });
+    let unsettled: Vec<_> = unsettled.collect();
+    assert!(unsettled.len() <= 6, "{unsettled:?}");
+}
+
+#[test]
+fn traffic_that_starts_after_the_reports_is_not_spilled() {
+    for seed in 0..SEEDS {
+        let (delay, is_dated) = (seed as usize % 3, seed % 2 == 0);
+        let (by_server, by_class) = (false, false);
+        let setting =
+            Setting { seed, ttl: 2, delay, is_dated, reporting: 1, by_server, by_class, inequality: 1.0, noise: 0.0 };
+        let mut world = World::new(setting);
+        for (part, seconds) in [(0.0, 5), (0.4, 1), (1.0, 20)] {
+            (world.offered, world.asking) = (0.6 * part, part);
+            for _ in 0..seconds {
+                world.run(1);
+                assert!(world.allocated() >= 0.99 * world.offered, "{setting:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn units_shed_to_a_cluster_without_reports_come_back() {
+    in_every_world(2, &[0, 1], |world| {
+        world.setting.reporting = 1;
+        world.offered = 1.5;
+        world.run(60);
+        world.offered = 0.5;
+        within(&world.run(70), 60, 0.47, 0.51)
     });
 }
