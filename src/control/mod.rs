@@ -24,7 +24,7 @@ mod warming;
 
 pub use demand::Learned;
 pub use explain::{Candidate, Role, Standing};
-pub use placement::Placer;
+pub use placement::{Placer, Splits};
 pub use reports::{Report, STALE_AFTER};
 pub use round::{ClusterState, Round};
 pub use step::Control;

@@ -1,5 +1,6 @@
 //! Gives every unit a seat: by allocation if it has demand, else by the prices that the allocation left.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::lists::{LongChoices, Ranking, UnitLists};
@@ -32,8 +33,12 @@ pub struct Placer {
 #[derive(Debug)]
 pub struct Placement {
     pub seats: Seats,
+    pub splits: Splits,
     pub clusters: Vec<Seated>,
 }
+
+/// The parts of each unit that is split, in a measure of their own. Seats round them to what answers need.
+pub type Splits = BTreeMap<UnitId, Vec<(ClusterId, f64)>>;
 
 /// What a placement means for one cluster.
 #[derive(Debug, Clone)]
@@ -94,17 +99,25 @@ impl Placer {
             down.clusters.clear();
         }
 
-        let mut seats = Seats::new(self.units.count());
+        let (mut seats, mut splits) = (Seats::new(self.units.count()), Splits::new());
         let mut long_choices = std::mem::take(&mut self.long_choices);
         for market in [up, down].iter().filter(|market| market.reaches.iter().any(|reach| !reach.clusters.is_empty())) {
-            self.prices[usize::from(market.is_down)] = self.seat(market, demands, &mut long_choices, &mut seats);
+            self.prices[usize::from(market.is_down)] =
+                self.seat(market, demands, &mut long_choices, &mut seats, &mut splits);
         }
         self.long_choices = long_choices;
         self.seats.clone_from(&seats);
-        Placement { clusters: self.sum_up(&seats, demands), seats }
+        Placement { clusters: self.sum_up(&seats, demands), seats, splits }
     }
 
-    fn seat(&self, market: &Market, demands: &[(UnitId, f64)], long: &mut LongChoices, seats: &mut Seats) -> Prices {
+    fn seat(
+        &self,
+        market: &Market,
+        demands: &[(UnitId, f64)],
+        long: &mut LongChoices,
+        seats: &mut Seats,
+        splits: &mut Splits,
+    ) -> Prices {
         let Market { unsteered, ceilings, .. } = *market;
         let total: f64 = demands.iter().map(|unit| unit.1).sum();
         let scale = (TOTAL_PARTS_LOG2 - total.max(f64::EPSILON).log2().ceil()).exp2();
@@ -150,6 +163,9 @@ impl Placer {
                 }
             }
             seats.set(id, &shares, market.is_down);
+            if shares.len() > 1 {
+                splits.insert(id, shares.clone());
+            }
         }
         allocation.prices
     }

@@ -8,11 +8,11 @@ use serde::Serialize;
 use super::locating::Piece;
 use super::scenario::Scenario;
 use crate::config::ClusterId;
-use crate::control::{Placer, Supply};
+use crate::control::{Placer, Splits, Supply};
 use crate::map::Choice;
-use crate::steering::{MapUnit, Seats, Units};
+use crate::steering::{MapUnit, Seats, UnitId, Units};
 
-/// Splits are kept to 32 bits, so an amount below this share of its whole is only rounding.
+/// An amount below this share of its whole is only rounding.
 pub const ROUNDING: f64 = 1e-8;
 
 pub struct Outcome<'a> {
@@ -20,6 +20,7 @@ pub struct Outcome<'a> {
     pub clusters: Vec<ClusterLoad>,
     pub summary: Summary,
     seats: Seats,
+    splits: Splits,
     units: Units,
 }
 
@@ -83,28 +84,30 @@ impl<'a> Outcome<'a> {
         // A plan shows where things settle, when no cluster is still warming up.
         let ceilings = vec![f64::INFINITY; config.clusters.len()];
         let placement = Placer::new(Arc::clone(config), Arc::clone(map)).place(&supply, &demands, unsteered, &ceilings);
-        let clusters = placement.clusters.iter().enumerate().map(|(index, seated)| {
-            ClusterLoad::new(scenario, &supply, ClusterId::from_index(index), &seated.class_demand)
-        });
-        let clusters: Vec<_> = clusters.collect();
+        let (seats, splits) = (placement.seats, placement.splits);
 
+        let mut class_demands = vec![vec![0.0; config.classes.len()]; config.clusters.len()];
         let (mut stranded, mut unlocated, mut timed) = (classless, 0.0, Vec::new());
         for &(id, demand) in &demands {
-            if placement.seats.is_down(id) {
-                stranded += demand;
-                continue;
-            }
-            for (cluster, share) in placement.seats.shares(id) {
-                match round_trip(scenario, units.get(id), cluster) {
-                    Some(round_trip) => timed.push((round_trip, demand * share)),
-                    None => unlocated += demand * share,
+            let (unit, is_down) = (units.get(id), seats.is_down(id));
+            stranded += if is_down { demand } else { 0.0 };
+            for (cluster, part) in divide(demand, id, &seats, &splits) {
+                class_demands[cluster.index()][unit.class.index()] += part;
+                match round_trip(scenario, unit, cluster) {
+                    _ if is_down => {}
+                    Some(round_trip) => timed.push((round_trip, part)),
+                    None => unlocated += part,
                 }
             }
         }
+        let clusters = class_demands.iter().enumerate().map(|(index, class_demand)| {
+            ClusterLoad::new(scenario, &supply, ClusterId::from_index(index), class_demand)
+        });
+        let clusters: Vec<_> = clusters.collect();
         let (mean_rtt_ms, p95_rtt_ms) = mean_and_p95(timed).unzip();
         let over_capacity = clusters.iter().fold(0.0, |sum, cluster| sum + cluster.over_capacity);
         let summary = Summary { demand, over_capacity, stranded, unlocated, mean_rtt_ms, p95_rtt_ms };
-        Self { scenario, clusters, summary, seats: placement.seats, units }
+        Self { scenario, clusters, summary, seats, splits, units }
     }
 
     /// How these seats divide a row's scaled demand, by the name of the cluster. `None` is no cluster at all.
@@ -117,9 +120,9 @@ impl<'a> Outcome<'a> {
                 (share.demand, share.is_stranded) = (share.demand + piece.scaled, true);
                 continue;
             };
-            for (cluster, fraction) in self.seats.shares(id) {
+            for (cluster, demand) in divide(piece.scaled, id, &self.seats, &self.splits) {
                 let name = self.scenario.config.clusters[cluster.index()].name.as_str();
-                let (share, demand) = (shares.entry(Some(name)).or_default(), piece.scaled * fraction);
+                let share = shares.entry(Some(name)).or_default();
                 share.demand += demand;
                 share.is_stranded |= self.seats.is_down(id);
                 if let Some(round_trip) = round_trip(self.scenario, unit, cluster) {
@@ -167,6 +170,14 @@ impl ClusterLoad {
     pub fn used(&self) -> Option<f64> {
         self.capacity.filter(|&capacity| capacity > 0.0).map(|capacity| self.load / capacity)
     }
+}
+
+/// `demand` of a unit, among its clusters. Whole demands and capacities give whole parts.
+fn divide(demand: f64, unit: UnitId, seats: &Seats, splits: &Splits) -> Vec<(ClusterId, f64)> {
+    let mut parts = splits.get(&unit).cloned().unwrap_or_else(|| seats.shares(unit).collect());
+    let factor = demand / parts.iter().map(|part| part.1).sum::<f64>();
+    parts.iter_mut().for_each(|part| part.1 *= factor);
+    parts
 }
 
 /// `limit`, if `load` is within a millionth of it: a split unit may be a thousand times the size of a cluster.

@@ -63,6 +63,20 @@ fn config_without_services_plans_and_nothing_is_written() {
 }
 
 #[test]
+fn whole_amounts_are_split_without_a_rounding_error() {
+    for scale in [1_u64, 1_000_000_007] {
+        let folder = folder();
+        folder.write("usher.toml", CONFIG.replace("= 100", &format!("= {}", 100 * scale)).replace("= 200", "= 1e15"));
+        folder.write("demand.csv", format!("{BONN},{}\n", 317 * scale));
+        let plan = plan(&folder, &[]);
+        for (index, expected) in [100, 100, 117].map(|part| (part * scale) as f64).into_iter().enumerate() {
+            assert_eq!(plan["assignments"][index]["demand"], expected);
+            assert_eq!(plan["clusters"][index]["load"], expected);
+        }
+    }
+}
+
+#[test]
 fn built_in_table_places_clients_without_a_service() {
     let folder = folder();
     let cluster = |name, at, host| format!("[cluster.{name}]\nlocation = [{at}]\nservers = ['192.0.2.{host}']\n");
