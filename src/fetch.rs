@@ -10,6 +10,9 @@ use reqwest::{Certificate, Client, ClientBuilder, Response, Url, redirect};
 use crate::config::NamedFile;
 use crate::tls;
 
+/// A router closes a connection after 10 s idle, and a request sent on it at that moment would be lost.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(8);
+
 #[derive(Debug, thiserror::Error)]
 pub enum FetchError {
     #[error("connection refused")]
@@ -60,7 +63,7 @@ pub fn pinned_client(certificate: &NamedFile, timeout: Duration) -> anyhow::Resu
 fn builder(timeout: Duration) -> ClientBuilder {
     tls::install_provider();
     let builder = Client::builder().no_proxy().redirect(redirect::Policy::none()).timeout(timeout);
-    builder.user_agent(concat!("usher/", env!("CARGO_PKG_VERSION")))
+    builder.pool_idle_timeout(IDLE_TIMEOUT).user_agent(concat!("usher/", env!("CARGO_PKG_VERSION")))
 }
 
 pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, FetchError> {

@@ -1,17 +1,19 @@
 //! Accepts HTTP connections, within limits that keep slow clients from holding the listener.
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::pin::pin;
 use std::time::Duration;
 use std::{fs, io};
 
+use futures_util::FutureExt;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
@@ -20,9 +22,14 @@ use super::routes::routes;
 use crate::config::Config;
 use crate::router::Handle;
 use crate::state::{StateDir, WriteError};
+use crate::system;
 
-/// A request takes milliseconds, so this is far more than are ever busy, and leaves descriptors for DNS and probes.
-const MAX_CONNECTIONS: usize = 256;
+/// Every agent keeps a connection or two open. The upper end bounds the memory that unfinished headers can take.
+const MAX_CONNECTIONS: RangeInclusive<usize> = 256..=8192;
+/// Within that range, this leaves most descriptors to DNS and probes.
+const DESCRIPTORS_PER_CONNECTION: usize = 8;
+/// After a restart, all agents connect within a few seconds.
+const BACKLOG: u32 = 4096;
 /// Also how long an idle connection is kept.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 /// Room for the longest token and a browser's cookies.
@@ -60,7 +67,7 @@ impl Server {
             io::ErrorKind::AddrInUse => ListenError::Taken { address, cause },
             _ => ListenError::Other { address, cause },
         };
-        let listener = TcpListener::bind(address).await.map_err(failed)?;
+        let listener = listen(address).map_err(failed)?;
         let address = listener.local_addr().map_err(failed)?;
         let mut address_file = None;
         if config.http.listen.port() == 0 {
@@ -71,7 +78,9 @@ impl Server {
         let tls = router.tls.clone().map(TlsAcceptor::from);
         let routes = routes(router, address.ip().to_canonical().is_loopback());
         tracing::info!(%address, tls = tls.is_some(), "listening for HTTP");
-        Ok(Self { address, address_file, task: tokio::spawn(accept(listener, tls, routes)).abort_handle() })
+        let limit = system::raise_descriptor_limit() / DESCRIPTORS_PER_CONNECTION;
+        let limit = limit.clamp(*MAX_CONNECTIONS.start(), *MAX_CONNECTIONS.end());
+        Ok(Self { address, address_file, task: tokio::spawn(accept(listener, limit, tls, routes)).abort_handle() })
     }
 
     /// With the real port in place of 0.
@@ -104,10 +113,17 @@ pub fn local_address(config: &Config) -> Option<SocketAddr> {
     Some(address)
 }
 
-async fn accept(listener: TcpListener, tls: Option<TlsAcceptor>, routes: axum::Router) {
+fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+async fn accept(listener: TcpListener, limit: usize, tls: Option<TlsAcceptor>, routes: axum::Router) {
     let mut tasks = JoinSet::new();
-    let mut oldest_first = VecDeque::<AbortHandle>::new();
-    loop {
+    let mut oldest_first = BTreeMap::<u64, AbortHandle>::new();
+    for number in 0.. {
         let stream = match listener.accept().await {
             Ok((stream, _)) => stream,
             Err(error) => {
@@ -116,15 +132,17 @@ async fn accept(listener: TcpListener, tls: Option<TlsAcceptor>, routes: axum::R
                 continue;
             }
         };
-        while tasks.try_join_next().is_some() {}
-        oldest_first.retain(|task| !task.is_finished());
+        for ended in std::iter::from_fn(|| tasks.try_join_next()).flatten() {
+            oldest_first.remove(&ended);
+        }
         // Turning the newcomer away instead would let idle connections lock out the health checks.
-        if oldest_first.len() == MAX_CONNECTIONS
-            && let Some(oldest) = oldest_first.pop_front()
+        if oldest_first.len() == limit
+            && let Some((_, oldest)) = oldest_first.pop_first()
         {
             oldest.abort();
         }
-        oldest_first.push_back(tasks.spawn(greet(stream, tls.clone(), routes.clone())));
+        let connection = greet(stream, tls.clone(), routes.clone());
+        oldest_first.insert(number, tasks.spawn(connection.map(move |()| number)));
     }
 }
 
@@ -149,5 +167,33 @@ async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, routes: axum::Rou
     if timeout(CONNECTION_AGE, connection.as_mut()).await.is_err() {
         connection.as_mut().graceful_shutdown();
         let _ = timeout(CONNECTION_AGE, connection).await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+    use super::*;
+
+    async fn is_served(stream: &mut TcpStream) -> bool {
+        let is_sent = stream.write_all(b"GET / HTTP/1.1\r\n\r\n").await.is_ok();
+        is_sent && stream.read(&mut [0; 1024]).await.is_ok_and(|length| length > 0)
+    }
+
+    #[tokio::test]
+    async fn past_the_limit_only_the_oldest_connection_is_closed() {
+        let listener = listen((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
+        let address = listener.local_addr().unwrap();
+        tokio::spawn(accept(listener, 2, None, axum::Router::new()));
+        let mut streams = Vec::new();
+        for _ in 0..3 {
+            let mut stream = TcpStream::connect(address).await.unwrap();
+            assert!(is_served(&mut stream).await);
+            streams.push(stream);
+        }
+        for (stream, expected) in streams.iter_mut().zip([false, true, true]) {
+            assert_eq!(is_served(stream).await, expected);
+        }
     }
 }

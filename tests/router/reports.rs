@@ -1,5 +1,8 @@
 //! Load reports move traffic, and bad ones change nothing.
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
+
 use serde_json::Value;
 
 use crate::sites::{self, BOSTON, MAINZ, NAME, cluster_of};
@@ -19,6 +22,22 @@ fn reported_overload_moves_traffic_until_it_is_over() {
 
     assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 1e5}"#).status, 204);
     wait_until("the return to Frankfurt", || (0..50).all(|_| ask() == "fra"));
+}
+
+#[test]
+fn three_hundred_agents_keep_their_connections() {
+    let router = sites::roomy();
+    let body = r#"{"cluster": "fra", "load": 1}"#;
+    let (token, length) = (router.token(), body.len());
+    let report =
+        format!("POST {REPORTS} HTTP/1.1\r\nAuthorization: Bearer {token}\r\nContent-Length: {length}\r\n\r\n{body}");
+    let agents: Vec<_> = (0..300).map(|_| TcpStream::connect(router.http).unwrap()).collect();
+    for mut agent in agents.iter().rev().chain(&agents) {
+        agent.write_all(report.as_bytes()).unwrap();
+        let lines = BufReader::new(agent).lines().map(Result::unwrap);
+        let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+        assert_eq!(head.first().map(String::as_str), Some("HTTP/1.1 204 No Content"));
+    }
 }
 
 #[test]
