@@ -10,13 +10,11 @@ use std::{io, mem};
 
 use arc_swap::ArcSwap;
 
+use super::backlog::Backlog;
 use super::setup::Tables;
 use crate::config::Config;
 use crate::map::{Effects, Map, RoundTrips, Sample};
 use crate::state::{restore_round_trips, save_round_trips};
-
-/// Fifty full requests, in about 30 MB.
-const MAX_WAITING: usize = 500_000;
 
 /// A crash loses no more than the agents soon send again.
 const SAVE_INTERVAL: Duration = Duration::from_secs(60);
@@ -31,7 +29,7 @@ const MAPS_PER_LIFETIME: u32 = 100;
 pub(super) struct Learning {
     pub latest: ArcSwap<Learned>,
     pub accepted: AtomicU64,
-    waiting: Mutex<Vec<Sample>>,
+    waiting: Mutex<Backlog>,
     round_trips: RwLock<RoundTrips>,
     /// A moment on both clocks, so that times can be saved and yet never jump.
     epoch: (Instant, Duration),
@@ -67,10 +65,8 @@ impl Learning {
 
     /// Takes all of them, or none if too many are waiting.
     pub fn offer(&self, samples: &[Sample]) -> bool {
-        let mut waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner);
-        let has_room = waiting.len() + samples.len() <= MAX_WAITING;
+        let has_room = self.waiting.lock().unwrap_or_else(PoisonError::into_inner).offer(samples);
         if has_room {
-            waiting.extend_from_slice(samples);
             self.accepted.fetch_add(samples.len() as u64, Ordering::Relaxed);
         }
         has_room
@@ -111,7 +107,7 @@ impl Learning {
 
     /// Whether there were any.
     fn record_waiting(&self) -> bool {
-        let samples = mem::take(&mut *self.waiting.lock().unwrap_or_else(PoisonError::into_inner));
+        let samples = mem::take(&mut *self.waiting.lock().unwrap_or_else(PoisonError::into_inner)).samples;
         let (mut round_trips, now) = (self.round_trips.write().unwrap_or_else(PoisonError::into_inner), self.now());
         samples.iter().for_each(|&sample| round_trips.record(sample, now));
         !samples.is_empty()

@@ -12,7 +12,7 @@ const MOST_SAMPLES: f64 = 10_000.0;
 #[derive(Debug, Clone, Copy)]
 pub struct Sample {
     pub(super) prefix: Prefix,
-    pub(super) cluster: ClusterId,
+    pub cluster: ClusterId,
     pub(super) measurement: Measurement,
     pub(super) weight: f64,
 }

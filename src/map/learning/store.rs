@@ -143,16 +143,35 @@ impl RoundTrips {
         })
     }
 
-    /// Drops the quietest tenth of the prefixes at once, so that the search for them is rare.
+    /// Frees a tenth of the room at once, so that the search is rare. The clusters that hold the most lose their
+    /// quietest prefixes, so none can crowd out another, whatever numbers of samples it claims.
     fn evict(&mut self, now: Duration) {
-        let mut quietest: Vec<_> =
-            self.pairs.iter().map(|(&prefix, pairs)| (activity(pairs, self.lifetime, now), prefix)).collect();
-        let last = quietest.len() / 10;
-        quietest.select_nth_unstable_by(last, |a, b| a.0.total_cmp(&b.0));
-        for pairs in quietest[..=last].iter().filter_map(|(_, prefix)| self.pairs.remove(prefix)) {
-            self.count -= pairs.len();
-            self.evicted += pairs.len() as u64;
+        let mut by_cluster = BTreeMap::<_, Vec<_>>::new();
+        for (&prefix, pairs) in &self.pairs {
+            let activity = activity(pairs, self.lifetime, now);
+            pairs.iter().for_each(|pair| by_cluster.entry(pair.cluster).or_default().push((activity, prefix)));
         }
+        let mut smallest_first = Vec::from_iter(by_cluster);
+        smallest_first.sort_by_key(|(_, held)| held.len());
+        let mut room = self.capacity - self.capacity / 10;
+        for (later, (cluster, held)) in smallest_first.iter_mut().rev().enumerate().rev() {
+            let kept = held.len().min(room / (later + 1));
+            room -= kept;
+            if kept < held.len() {
+                held.select_nth_unstable_by(kept, |a, b| b.0.total_cmp(&a.0));
+                held[kept..].iter().for_each(|&(_, prefix)| self.drop_pair(prefix, *cluster));
+            }
+        }
+    }
+
+    fn drop_pair(&mut self, prefix: Prefix, cluster: ClusterId) {
+        let Some(pairs) = self.pairs.get_mut(&prefix) else { return };
+        pairs.retain(|pair| pair.cluster != cluster);
+        if pairs.is_empty() {
+            self.pairs.remove(&prefix);
+        }
+        self.count -= 1;
+        self.evicted += 1;
     }
 }
 

@@ -211,3 +211,18 @@ fn flood_of_prefixes_is_bounded_and_spares_the_busy_one() {
     assert_eq!(munich.loaded.first("10.0.0.1"), "ams");
     assert_eq!(munich.round_trips.evicted() as usize + munich.round_trips.count(), 1744 + 2);
 }
+
+#[test]
+fn flood_from_one_cluster_leaves_the_measurements_of_another() {
+    let mut munich = Munich::new("", "");
+    munich.round_trips = RoundTrips::with_capacity(Duration::from_secs(HOUR), 100);
+    (0..40).for_each(|index| munich.post(&format!("10.0.{index}.0/24"), "ams", 20.0, 0.0));
+    let fra = munich.loaded.config.cluster_named("fra").unwrap();
+    for index in 20..2000 {
+        let prefix = format!("10.{}.{}.0/24", index / 256, index % 256).parse().unwrap();
+        munich.round_trips.record(Sample::new(prefix, fra, 9.0, 0.0, 10_000.0).unwrap(), munich.now);
+    }
+    assert_eq!(munich.round_trips.records().filter(|record| record.cluster != fra).count(), 40);
+    assert_eq!(munich.round_trips.records().count(), munich.round_trips.count());
+    assert!((90..=100).contains(&munich.round_trips.count()));
+}
