@@ -207,11 +207,15 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
     let clusters = config.clusters.iter().zip(&snapshot.round.clusters).map(|(cluster, state)| {
         let servers: Vec<_> = cluster.servers.iter().map(|&id| Server::new(snapshot, id)).collect();
         let verdicts = servers.iter().flat_map(|server| &server.addresses).map(|address| address.healthy);
+        let weight = servers.iter().fold(0.0, |sum, server| sum + server.weight);
         let classes = config.classes.iter().map(|class| class.name.clone());
         Cluster {
             name: cluster.name.clone(),
             state: Condition::of(state, config.allocation.target, verdicts),
-            configured_capacity: cluster.capacity,
+            configured_capacity: cluster
+                .capacity_per_weight
+                .map(|each| (each * weight).min(cluster.capacity.unwrap_or(f64::INFINITY)))
+                .or(cluster.capacity),
             capacity: state.capacity,
             demand: state.demand,
             class_demand: classes.zip(state.class_demand.iter().copied()).collect(),

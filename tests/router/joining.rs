@@ -44,6 +44,7 @@ fn capacity_follows_the_servers_up_to_its_ceiling() {
     join(&router, "a", json!({"ipv4": "127.0.0.1"}));
     join(&router, "b", json!({"ipv4": "127.0.0.2", "weight": 2}));
     wait_until("three units of weight", || fra(&router)["capacity"] == 300.0);
+    assert_eq!(fra(&router)["configured_capacity"], 300.0);
     assert_eq!(answer(&router), ["127.0.0.1", "127.0.0.2"]);
     assert_eq!(router.metrics().sum("usher_cluster_servers", &[("origin", "joined"), ("state", "up")]), 2.0);
     assert!(!router.metrics().0.contains("server=\"a\""));
@@ -53,6 +54,19 @@ fn capacity_follows_the_servers_up_to_its_ceiling() {
     leave(&router, "b");
     wait_until("one unit of weight", || fra(&router)["capacity"] == 100.0);
     assert_eq!(answer(&router), ["127.0.0.1"]);
+}
+
+#[test]
+fn configured_capacity_counts_every_server_by_weight() {
+    let router = start("capacity_per_weight = 100\nservers = [{ name = 'fixed', ipv4 = '127.0.0.1', weight = 2 }]");
+    join(&router, "a", json!({"ipv4": "127.0.0.2"}));
+    wait_until("three units of weight", || fra(&router)["capacity"] == 300.0);
+    assert_eq!(
+        router.post("/api/v1/reports", r#"{"cluster": "fra", "server": "fixed", "healthy": false}"#).status,
+        204
+    );
+    wait_until("one unit of weight", || fra(&router)["capacity"] == 100.0);
+    assert_eq!(router.metrics().sum("usher_cluster_configured_capacity", &[]), 300.0);
 }
 
 #[test]
