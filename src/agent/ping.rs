@@ -103,6 +103,8 @@ fn is_one_distant_host(address: IpAddr) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::input::Source;
+    use crate::state::Token;
 
     fn chosen(lists: &[&[&str]], allowed: &[&str]) -> Vec<String> {
         let target = |text: &&str| Target { prefix: format!("{text}/24"), address: text.parse().unwrap() };
@@ -116,6 +118,18 @@ mod tests {
         let lists: [&[&str]; 2] = [&["127.1.1.1", "127.2.0.1", "127.1.3.1"], &["127.1.2.1", "127.1.1.9"]];
         assert_eq!(chosen(&lists, &["127.1.0.0/16"]), ["127.1.1.1", "127.1.2.1", "127.1.3.1"]);
         assert_eq!(chosen(&lists, &[]), [""; 0]);
+    }
+
+    #[tokio::test]
+    async fn targets_that_are_pinged_together_share_one_rate_limit() {
+        let token = Token::parse(&Source::new("token", "sesame")).unwrap();
+        let options = Options { pings_per_second: 100, ..Options::new(Vec::new(), token, "fra".into()) };
+        let surveyor = Surveyor::new(&options).unwrap();
+        let target = ("127.0.0.0/24".parse().unwrap(), "127.0.0.1".parse().unwrap());
+        let start = Instant::now();
+        join_all((0..10).map(|_| surveyor.measure(target))).await;
+        // Thirty pings. A slow machine only makes this more true.
+        assert!(start.elapsed() >= Duration::from_millis(300));
     }
 
     #[test]

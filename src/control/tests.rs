@@ -97,6 +97,17 @@ impl Bench {
         shares
     }
 
+    /// The one address that each serial gets in Frankfurt.
+    fn homes(&mut self) -> Vec<String> {
+        let home = |serial| {
+            let (ask, mut addresses) =
+                (Ask { serial: Some(Serial(serial)), ..ask(FRANKFURT, Family::V4) }, ArrayVec::new());
+            self.round.steering.steerer(0, &mut self.random).steer(&ask, &mut addresses);
+            addresses[0].to_string()
+        };
+        (1..=100).map(home).collect()
+    }
+
     fn fra(&self) -> ClusterId {
         ClusterId::from_index(self.round.steering.config.clusters.iter().position(|it| it.name == "fra").unwrap())
     }
@@ -222,6 +233,37 @@ fn hot_serial_gets_the_servers_that_it_needs_in_a_shuffled_order() {
     let answers: HashSet<_> = (0..200).map(|_| bench.ask(FRANKFURT, Family::V4).1).collect();
     assert_eq!(answers.len(), 6, "the orders of three servers");
     assert!(answers.iter().all(|answer| answer.len() == 3 && answer.contains(&cold[0])));
+}
+
+#[test]
+fn server_over_its_share_passes_serials_to_their_next_servers_and_no_others_move() {
+    const HOT: &str = "127.0.1.1";
+    let toml = sites("", "ttl = \"2s\"\nanswers = { min = 1, max = 1 }", "");
+    let mut without_it = Bench::new(&toml);
+    without_it.down.insert(HOT);
+    without_it.step(1);
+    let mut bench = Bench::new(&toml);
+    let (first, next) = (bench.homes(), without_it.homes());
+    // The serials that start on the hot server are three times as heavy as the others.
+    let weight = |first: &String| if first == HOT { 3.0 } else { 1.0 };
+    let load = |homes: &[String], server: &str| -> f64 {
+        first.iter().zip(homes).filter(|(_, home)| *home == server).map(|(first, _)| weight(first)).sum()
+    };
+    let (config, fra) = (Arc::clone(&bench.round.steering.config), bench.fra());
+    for _ in 0..120 {
+        let homes = (0..20).fold(Vec::new(), |_, _| bench.homes());
+        for &id in &config.clusters[fra.index()].servers {
+            let load = load(&homes, &config.servers[id.index()].name);
+            bench.control.record(Report { server: Some(id), ..report(fra, load) }, bench.now);
+        }
+        bench.step(1);
+    }
+
+    let (last, share) = (bench.homes(), first.iter().map(weight).sum::<f64>() / 4.0);
+    assert!(load(&first, HOT) > 1.5 * share && load(&last, HOT) <= 1.25 * share, "{}", load(&last, HOT) / share);
+    let moved: Vec<_> = (0..100).filter(|&serial| last[serial] != first[serial]).collect();
+    assert!(moved.iter().all(|&serial| first[serial] == HOT && last[serial] == next[serial]), "{moved:?}");
+    assert_eq!(bench.round.clusters[fra.index()].passed_serials, moved.len());
 }
 
 #[test]

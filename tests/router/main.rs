@@ -15,6 +15,7 @@ mod observing;
 mod plan;
 mod proxied;
 mod reports;
+mod restarting;
 mod round_trips;
 mod serving;
 mod simulate;
