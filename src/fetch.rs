@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 use std::{io, iter};
 
-use reqwest::{Certificate, Client, ClientBuilder, Response, Url, redirect};
+use reqwest::{Client, ClientBuilder, Response, Url, redirect};
 
 use crate::config::NamedFile;
 use crate::tls;
@@ -42,11 +42,7 @@ impl From<reqwest::Error> for FetchError {
 pub fn client(url: &Url, ca_file: Option<&Path>, timeout: Duration) -> anyhow::Result<Client> {
     let builder = builder(timeout);
     let builder = match ca_file {
-        Some(path) => {
-            let authorities = tls::read_authorities(path)?;
-            let certificates: Result<Vec<_>, _> = authorities.iter().map(|der| Certificate::from_der(der)).collect();
-            builder.tls_certs_only(certificates?)
-        }
+        Some(path) => builder.tls_backend_preconfigured(tls::client_trusting(path)?),
         // Otherwise a machine without CA certificates could not speak plain HTTP either.
         None if url.scheme() == "http" => builder.tls_certs_only([]),
         None => builder,

@@ -13,7 +13,7 @@ use tokio_rustls::client::TlsStream;
 use super::failure::Failure;
 use crate::config::{NamedFile, ProbeTls};
 use crate::input::Diagnostic;
-use crate::tls::{Pinned, provider, read_authorities};
+use crate::tls::{Authorities, Pinned, provider, read_authorities};
 
 pub(super) struct Tls {
     connector: TlsConnector,
@@ -38,7 +38,7 @@ impl Tls {
             .with_safe_default_protocol_versions()
             .map_err(|error| Diagnostic::error(format!("check {check:?} cannot set up TLS: {error}")))?;
         let builder = match (settings.verify, settings.ca_file.as_ref().map(read_roots).transpose()?) {
-            (true, Some(roots)) => builder.with_root_certificates(roots),
+            (true, Some(roots)) => builder.dangerous().with_custom_certificate_verifier(roots),
             (true, None) => builder.with_root_certificates(system_roots.load(check)?),
             (false, _) => builder.dangerous().with_custom_certificate_verifier(Arc::new(Pinned::any())),
         };
@@ -77,10 +77,6 @@ fn server_name(check: &str, name: &str) -> Result<ServerName<'static>, Diagnosti
     })
 }
 
-fn read_roots(file: &NamedFile) -> Result<RootCertStore, Diagnostic> {
-    let authorities =
-        read_authorities(&file.path).map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))?;
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(authorities);
-    Ok(roots)
+fn read_roots(file: &NamedFile) -> Result<Arc<Authorities>, Diagnostic> {
+    read_authorities(&file.path).map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))
 }

@@ -1,11 +1,13 @@
 //! The cryptography that all of usher's TLS uses, and the certificate and key that a listener proves itself with.
 
+mod authorities;
 mod pinned;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{anyhow, ensure};
+use rustls::client::WebPkiServerVerifier;
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -13,6 +15,7 @@ use rustls::server::ParsedCertificate;
 use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
 use rustls::{ClientConfig, ConfigBuilder, RootCertStore, ServerConfig};
 
+pub use self::authorities::Authorities;
 pub use self::pinned::Pinned;
 use crate::config::{IdentityFiles, NamedFile};
 use crate::input::{self, Diagnostic, Diagnostics};
@@ -38,7 +41,7 @@ pub fn install_provider() {
 }
 
 /// The certificates of a CA file. There is at least one, and all are valid.
-pub fn read_authorities(path: &Path) -> anyhow::Result<Vec<CertificateDer<'static>>> {
+pub fn read_authorities(path: &Path) -> anyhow::Result<Arc<Authorities>> {
     let fault = |cause: String| anyhow!("cannot use {} as a CA file: {cause}", path.display());
     let text = without_blanks(&input::read_source(path, MAX_CA_BYTES)?.text);
     let (mut authorities, mut roots) = (Vec::new(), RootCertStore::empty());
@@ -48,7 +51,14 @@ pub fn read_authorities(path: &Path) -> anyhow::Result<Vec<CertificateDer<'stati
         authorities.push(certificate);
     }
     ensure!(!roots.is_empty(), fault("it holds no certificate; expected PEM: -----BEGIN CERTIFICATE-----".to_owned()));
-    Ok(authorities)
+    let chains = WebPkiServerVerifier::builder_with_provider(Arc::new(roots), provider()).build()?;
+    Ok(Arc::new(Authorities { certificates: authorities, chains }))
+}
+
+/// For a client that trusts this CA file alone.
+pub fn client_trusting(path: &Path) -> anyhow::Result<ClientConfig> {
+    let builder = ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions()?;
+    Ok(builder.dangerous().with_custom_certificate_verifier(read_authorities(path)?).with_no_client_auth())
 }
 
 /// For a client of the listener that has this certificate, at whatever address.
