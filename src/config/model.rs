@@ -180,7 +180,6 @@ pub struct Check {
     pub name: String,
     pub probe: Probe,
     pub interval: Duration,
-    /// At most `interval`.
     pub timeout: Duration,
     pub rise: u32,
     pub fall: u32,

@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesOrdered;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
@@ -68,12 +70,24 @@ impl Target {
 
     pub(super) async fn run(self: Arc<Self>, context: Arc<Context>) {
         let Subject { prober, address, .. } = &self.subject;
+        // A timeout longer than the interval must not delay the verdict, and `fall` probes are enough for one.
+        let most_running = if prober.timeout > prober.interval { prober.thresholds.fall as usize } else { 1 };
+        let mut running = FuturesOrdered::new();
+        let mut due = self.progress().due;
         loop {
-            let Progress { due, lane, .. } = *self.progress();
-            sleep_until(due).await;
-            let probe = async { (Instant::now(), prober.probe(*address, &context.pinger).await) };
-            let (started, result) = context.lanes.run(lane, probe).await;
-            self.record(started, result, &context);
+            tokio::select! {
+                biased;
+                Some((started, result)) = running.next() => {
+                    self.record(started, result, &context);
+                    due = due.max(self.progress().due);
+                }
+                () = sleep_until(due), if running.len() < most_running => {
+                    let probe = async { (Instant::now(), prober.probe(*address, &context.pinger).await) };
+                    let lane = self.progress().lane;
+                    running.push_back(context.lanes.run(lane, probe));
+                    due = Instant::now() + jittered(prober.interval, 1.0);
+                }
+            }
         }
     }
 

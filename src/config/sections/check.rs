@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use humantime::format_duration;
 use rustls::pki_types::ServerName;
 
 use crate::config::model::{Check, HttpProbe, Probe, ProbeTls};
@@ -29,10 +28,6 @@ pub fn check(name: &str, table: &mut Table) -> Option<Check> {
     let times = |least| Time(Duration::from_millis(least)..=Duration::from_hours(24));
     let interval = table.optional("interval", times(10)).unwrap_or(Duration::from_secs(2));
     let timeout = table.optional("timeout", times(1)).unwrap_or(interval.min(Duration::from_secs(1)));
-    if timeout > interval {
-        let help = format!("a probe must end before the next starts, {} later", format_duration(interval));
-        table.error("timeout", "timeout is longer than interval", help);
-    }
     let rise = table.optional("rise", Integer(1..=MAX_RUN)).unwrap_or(2);
     let fall = table.optional("fall", Integer(1..=MAX_RUN)).unwrap_or(3);
     Some(Check { name: name.to_owned(), probe: probe?, interval, timeout, rise, fall })

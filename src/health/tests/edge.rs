@@ -41,13 +41,28 @@ impl Edge {
         let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
         let key = KeyPair::generate().unwrap();
         let certificate = CertificateParams::new([name.to_owned()]).unwrap().signed_by(&key, &authority).unwrap();
+        (Self::showing(response, certificate, &key).await, authority.pem())
+    }
+
+    /// Also returns its certificate, which is marked as an authority and ends when `last_year` starts.
+    pub async fn self_signed(response: &str, name: &str, last_year: i32) -> (Self, String) {
+        let mut settings = CertificateParams::new([name.to_owned()]).unwrap();
+        settings.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        settings.not_after = rcgen::date_time_ymd(last_year, 1, 1);
+        let key = KeyPair::generate().unwrap();
+        let certificate = settings.self_signed(&key).unwrap();
+        let text = certificate.pem();
+        (Self::showing(response, certificate, &key).await, text)
+    }
+
+    async fn showing(response: &str, certificate: rcgen::Certificate, key: &KeyPair) -> Self {
         let config = ServerConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
             .unwrap()
             .with_no_client_auth()
             .with_single_cert(vec![certificate.into()], PrivatePkcs8KeyDer::from(key.serialize_der()).into())
             .unwrap();
-        (Self::start(response, Some(Arc::new(config).into())).await, authority.pem())
+        Self::start(response, Some(Arc::new(config).into())).await
     }
 
     pub fn closing(self) -> Self {

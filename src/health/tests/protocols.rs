@@ -110,6 +110,34 @@ async fn unknown_authority_passes_only_with_verify_off() {
 }
 
 #[tokio::test]
+async fn self_signed_certificate_passes_if_it_is_in_the_ca_file_in_date_and_for_the_name() {
+    let (edge, certificate) = Edge::self_signed(OK, "127.0.0.1", 4000).await;
+    let (_file, ca) = ca_file(certificate);
+    assert_eq!(probe("https", &edge, &ca).await, None);
+    assert_fails(probe("https", &edge, &format!("{ca}\nsni = \"edge.example\"")).await, "not valid for name");
+
+    let (stranger, _) = Edge::self_signed(OK, "127.0.0.1", 4000).await;
+    assert_fails(probe("https", &stranger, &ca).await, "UnknownIssuer");
+
+    let (expired, certificate) = Edge::self_signed(OK, "127.0.0.1", 2000).await;
+    let (_file, ca) = ca_file(certificate);
+    assert_fails(probe("https", &expired, &ca).await, "expired");
+}
+
+#[tokio::test]
+async fn hung_probe_does_not_hold_up_the_next_when_the_timeout_is_longer_than_the_interval() {
+    let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = silent.local_addr().unwrap().port();
+    let check = format!("kind = 'http'\nport = {port}\ninterval = '10ms'\ntimeout = '1h'\nfall = 3");
+    let health = prepare(&check, LOCAL).start(None, Arc::new(|| ())).unwrap();
+    let mut held = Vec::new();
+    for _ in 0..3 {
+        held.push(tokio::time::timeout(std::time::Duration::from_secs(30), silent.accept()).await.unwrap().unwrap());
+    }
+    assert_eq!(health.counts().failed, 0);
+}
+
+#[tokio::test]
 async fn ca_file_saved_on_windows_is_read() {
     let (edge, authority) = Edge::https(OK, "127.0.0.1").await;
     let text = format!("\u{feff}{}", authority.replace('\n', "\r\n"));
