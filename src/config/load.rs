@@ -38,7 +38,9 @@ impl Config {
 
     /// Paths in `source` are taken as relative to its own.
     pub fn parse(source: &Arc<Source>, diagnostics: &mut Diagnostics) -> Option<Self> {
-        read::document(source, diagnostics, sections::config)
+        let config = read::document(source, diagnostics, sections::config)?;
+        sections::warn_of_stranded_clients(&config, diagnostics);
+        Some(config)
     }
 
     /// Panics with the errors, if there are any.

@@ -8,7 +8,7 @@ use super::rate_limit::rate_limit;
 use super::unique::Seen;
 use crate::config::Prefix;
 use crate::config::model::{Dns, Encrypted, Http, IdentityFiles, Tcp};
-use crate::config::read::{File, Flag, Integer, List, Located, Table, Text, Time};
+use crate::config::read::{File, Flag, Integer, Item, List, Located, Table, Text, Time};
 
 /// A whole /24 of service addresses.
 const MAX_LISTENERS: usize = 256;
@@ -24,6 +24,7 @@ const MAX_NSID_BYTES: usize = 128;
 pub fn dns(table: &mut Table) -> Option<Dns> {
     let mut seen = Seen::new("listener");
     let listen = table.optional("listen", List(Located(Text(parse_socket)), 1..=MAX_LISTENERS)).map(|list| {
+        refuse_covered(&list);
         // Port 0 is another free port each time.
         let distinct = list.into_iter().filter(|&(address, item)| address.port() == 0 || seen.insert(address, item));
         distinct.map(|(address, _)| address).collect()
@@ -58,6 +59,8 @@ fn limits(table: &mut Table, default_total: usize, default_per_client: usize) ->
 fn encrypted(table: &mut Table) -> Option<Encrypted> {
     let [tls, https, quic] =
         ["tls", "https", "quic"].map(|key| table.optional(key, List(Located(Text(parse_socket)), 0..=MAX_LISTENERS)));
+    refuse_covered(&[&tls, &https].into_iter().flatten().flatten().copied().collect::<Vec<_>>());
+    refuse_covered(quic.as_deref().unwrap_or_default());
     // QUIC is on UDP, so it may have the port of one of the others.
     let mut seen = [Seen::new("listener"), Seen::new("listener")];
     let [tls, https, quic] = [(tls, 0), (https, 0), (quic, 1)].map(|(list, family)| -> Vec<SocketAddr> {
@@ -82,6 +85,18 @@ pub fn http(table: &mut Table) -> Http {
         identity: certificate.zip(key).map(|(certificate, key)| IdentityFiles { certificate, key }),
         listen: table.optional("listen", Text(parse_socket)).unwrap_or((Ipv4Addr::LOCALHOST, 9353).into()),
         token_file: table.optional("token_file", File),
+    }
+}
+
+/// A wildcard takes its port on every address of its family, so the kernel would refuse the other listener.
+fn refuse_covered(listeners: &[(SocketAddr, Item)]) {
+    for (address, item) in listeners.iter().filter(|(address, _)| address.port() != 0) {
+        let covers = |other: &SocketAddr| {
+            other.ip().is_unspecified() && other.port() == address.port() && other.is_ipv4() == address.is_ipv4()
+        };
+        if let Some((wildcard, _)) = listeners.iter().find(|(other, _)| other != address && covers(other)) {
+            item.error(format!("{wildcard} already listens on this address"), "remove one of the two");
+        }
     }
 }
 

@@ -11,6 +11,7 @@ mod listeners;
 mod map;
 mod rate_limit;
 mod service;
+mod stranded;
 mod top;
 mod unique;
 
@@ -18,4 +19,5 @@ pub use class::DEFAULT_CLASS;
 pub use cluster::{MAX_CAPACITY, WEIGHTS, parse_address, parse_server_name};
 pub use domain::parse_origin;
 pub use map::parse_selector;
+pub use stranded::warn_of_stranded_clients;
 pub use top::{MAX_ZONES, config};

@@ -13,7 +13,7 @@ use super::unique::Seen;
 use super::{check::check, listeners};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServiceId};
 use crate::config::model::{Allocation, Config, Zone};
-use crate::config::read::{File, List, Located, Number, Table, Text, Time};
+use crate::config::read::{File, Flag, List, Located, Number, Table, Text, Time};
 
 // Each limit is above what the largest CDNs run, and leaves the greatest value of its id free.
 const MAX_CLASSES: usize = 64;
@@ -33,6 +33,8 @@ pub fn config(top: &mut Table) -> Option<Config> {
     let zone_dirs = top.optional("zone_dir", List(File, 0..=MAX_ZONE_DIRS)).unwrap_or_default();
     let map = top.section("map", files);
     let allocation = top.section("allocation", allocation);
+    top.unsupported("redirect", "usher steers by DNS only; remove this table");
+    top.unsupported("fleet", "each router allocates on its own; remove this table");
 
     let class_names = top.names("class", MAX_CLASSES, ClassId::from_index).with(DEFAULT_CLASS);
     let check_names = top.names("check", MAX_CHECKS, CheckId::from_index);
@@ -77,6 +79,9 @@ pub fn config(top: &mut Table) -> Option<Config> {
 fn zone<'a>(table: &mut Table<'a>, seen: &mut Seen<'a, Name>) -> Option<Zone> {
     let name = table.required("name", Located(Text(parse_origin)));
     let file = table.required("file", File);
+    if table.optional("dnssec", Flag) == Some(true) {
+        table.error("dnssec", "DNSSEC signing is not supported", "set it to false, and publish no DS for this zone");
+    }
     let (name, item) = name?;
     seen.insert(name.clone(), item);
     Some(Zone { name, file: file? })

@@ -172,3 +172,31 @@ fn example_in_the_manual_steers() {
     let example = manual.split("```").nth(1).unwrap().strip_prefix("toml").unwrap();
     assert_eq!(Config::from_toml(example).services.len(), 1);
 }
+
+#[test]
+fn zone_may_say_that_it_is_not_signed() {
+    assert_eq!(Config::from_toml("[[zone]]\nname = 'a'\nfile = 'a'\ndnssec = false").zones.len(), 1);
+}
+
+#[test]
+fn only_rule_whose_clusters_cannot_answer_gets_a_warning() {
+    let warnings = |rest: &str| {
+        let text = format!(
+            "{FRA}[cluster.ams]\nservers = ['192.0.2.2', '2001:db8::2']\n[service.edge]\nnames = 'cdn.example'
+            [[rule]]\nmatch = 'default'\n{rest}"
+        );
+        let mut diagnostics = Diagnostics::default();
+        assert!(Config::parse(&Source::new("usher.toml", text), &mut diagnostics).is_some());
+        (diagnostics.warnings(), diagnostics.to_string())
+    };
+    for sound in ["prefer = 'fra'", "prefer = ['fra', 'ams']\nonly = true"] {
+        assert_eq!(warnings(sound).0, 0);
+    }
+    for (rule, record_type) in [
+        ("prefer = 'fra'\nonly = true", "AAAA"),
+        ("prefer = 'ams'\nonly = true\n[class.default]\nclusters = 'fra'", "A"),
+    ] {
+        let (count, shown) = warnings(rule);
+        assert!(count == 1 && shown.contains(&format!("SERVFAIL for {record_type} in")), "{shown}");
+    }
+}

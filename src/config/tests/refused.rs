@@ -46,6 +46,32 @@ fn misspelt_keys_and_names_suggest_the_nearest() {
 }
 
 #[test]
+fn features_that_usher_lacks_are_not_taken_for_misspellings() {
+    refuses(
+        "",
+        &[
+            ("[[zone]]\nname = 'a'\nfile = 'a'\ndnssec = §true", "DNSSEC signing is not supported"),
+            ("§[fleet]\nnode = 'ns1'", "[fleet] is not supported"),
+            ("§[redirect]\nlisten = '127.0.0.1:8080'", "[redirect] is not supported"),
+        ],
+    );
+}
+
+#[test]
+fn listener_under_a_wildcard_of_its_family_and_port_is_refused() {
+    refuses(
+        "",
+        &[
+            ("[dns]\nlisten = ['0.0.0.0:53', §'127.0.0.1:53', '[::1]:53', '127.0.0.1:54']", "0.0.0.0:53 already"),
+            (
+                "[dns.encrypted]\ncertificate_file = 'a'\nkey_file = 'a'\ntls = §'[::1]:853'\nhttps = '[::]:853'",
+                "[::]:853 already",
+            ),
+        ],
+    );
+}
+
+#[test]
 fn tables_of_the_wrong_shape_say_how_to_write_them() {
     refuses(
         "",
@@ -119,7 +145,7 @@ fn checks_that_cannot_do_what_they_say_are_refused() {
             ("[check.a]\nkind = 'tcp'\nport = 80\nbody = §'ok'", "no effect"),
             ("[check.a]\nkind = 'http'\nsni = §'a.example'", "no effect"),
             ("[check.a]\nkind = 'https'\nverify = false\nca_file = §'ca.pem'", "no effect"),
-            ("[check.a]\nkind = 'http'\ntimeout = §'3s'", "longer than interval"),
+            ("[check.a]\nkind = 'http'\ntimeout = §'0s'", "from 1ms"),
             ("[check.a]\nkind = 'http'\npath = §'healthz'", "starts with"),
             ("[check.a]\nkind = 'http'\nhost = §\"a\\r\\nb: c\"", "expected a host"),
             ("[check.a]\nkind = 'http'\nstatus = §'299-200'", "expected a status"),
