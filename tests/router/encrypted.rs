@@ -118,6 +118,28 @@ fn stalled_and_garbled_handshakes_are_closed_without_a_log_line() {
 }
 
 #[test]
+fn flood_of_handshakes_leaves_plain_dns_answering_and_the_log_silent() {
+    const HANDSHAKES: usize = 100;
+    let router = Router::start(encrypted_folder(""));
+    let log = router.process.log();
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    std::thread::scope(|scope| {
+        let floods = PROTOCOLS.map(|protocol| {
+            let (router, runtime) = (&router, &runtime);
+            scope.spawn(move || (0..HANDSHAKES).for_each(|_| drop(runtime.block_on(connect(router, protocol)))))
+        });
+        while floods.iter().any(|flood| !flood.is_finished()) {
+            assert_eq!(Question::a(NAME).udp(router.dns).addresses().len(), 1);
+            assert_eq!(Question::a(NAME).tcp(router.dns).addresses().len(), 1);
+            // Paces the queries, so that closed connections do not use up the local ports.
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+    });
+    assert!(router.metrics().sum("usher_dns_encrypted_accepted_total", &[]) >= (3 * HANDSHAKES) as f64);
+    assert_eq!(router.process.log(), log);
+}
+
+#[test]
 fn encrypted_thread_gives_way_to_the_others() {
     let router = Router::start(encrypted_folder(""));
     let niceness = |name: &str| -> i32 {

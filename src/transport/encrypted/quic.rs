@@ -34,12 +34,17 @@ const MAX_INCOMING: usize = 1024;
 /// What may follow a first packet while it waits: several times the largest ClientHello.
 const INCOMING_BUFFER_BYTES: u64 = 16 << 10;
 
+/// A stalled handshake is repeated after three times this. Most clients are nearer, and kdig 3.2 always waits for the
+/// repeat, which takes a second with the usual 333 ms.
+const INITIAL_ROUND_TRIP: Duration = Duration::from_millis(100);
+
 pub(super) fn endpoint(socket: UdpSocket, identity: &Identity, idle_timeout: Duration) -> io::Result<Endpoint> {
     let mut transport = TransportConfig::default();
     transport
         .max_concurrent_bidi_streams(MAX_STREAMS.into())
         .max_concurrent_uni_streams(0_u32.into())
         .stream_receive_window((2 * MAX_STREAM_BYTES).into())
+        .initial_rtt(INITIAL_ROUND_TRIP)
         .send_window(SEND_WINDOW_BYTES)
         .datagram_receive_buffer_size(None)
         .max_idle_timeout(idle_timeout.try_into().ok());
