@@ -14,7 +14,7 @@ use super::units::{MapUnit, Units};
 use crate::answer::{Ask, Facts, Steer, Steered};
 use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, ServerId, WhenDown};
 use crate::hashing::Content;
-use crate::map::Map;
+use crate::map::{Map, Origin};
 
 /// The k of each serial that needs more servers than its service's least.
 pub type Spreads = HashMap<Hosting, u8>;
@@ -112,7 +112,11 @@ impl Steer for Steerer<'_> {
         let located = map.locate_client(resolver, subnet);
         let network = map.network(located.network);
         // Not the network's own `Display`, which names the operator's files.
-        facts.add(format_args!("network={}, such as {}", network.place, network.example));
+        match network.origin {
+            // Such a network is all that is left over, and its first block says nothing about the asker.
+            Origin::Unlisted | Origin::Private => facts.add(format_args!("network={}", network.place)),
+            _ => facts.add(format_args!("network={}, such as {}", network.place, network.example)),
+        }
         for (index, Class { name, .. }) in config.classes.iter().enumerate() {
             let class = ClassId::from_index(index);
             let family = Family::BOTH.into_iter().find(|&family| configured.has_family(class, family));

@@ -127,6 +127,8 @@ fn whoami_tells_how_the_asker_is_seen_and_counts_no_demand() {
         assert_eq!(reply.answer, facts.map(|fact| format!("who.am.example. 0 TXT {fact}")));
         assert_eq!((reply.status.as_str(), scope), ("NOERROR aa", expected_scope));
     }
+    let (reserved, _) = mapped.ask("who.am.example", "TXT", "240.0.0.0/24".parse().unwrap());
+    assert_eq!(reserved.answer[2], "who.am.example. 0 TXT network=no known place");
     let (through_alias, scope) = mapped.ask("alias.example", "TXT", rows[0].0);
     assert_eq!((through_alias.answer.len(), scope), (6, 16));
     assert!(mapped.round.steering.tallies.take().units.is_empty());
