@@ -45,17 +45,22 @@ impl Spreading {
     /// `load_per_answer` is by cluster, and multiplies `load_per_query`.
     pub fn decide(&mut self, config: &Config, supply: &Supply, load_per_answer: &[f64], now: Duration) -> Spreads {
         let least_rate = self.least_rate();
+        let mut lightest = vec![f64::INFINITY; config.clusters.len()];
+        for server in &config.servers {
+            lightest[server.cluster.index()] = lightest[server.cluster.index()].min(server.weight);
+        }
         let mut spreads = Spreads::default();
         self.serials.retain(|&hosting, followed| {
             let service = &config.services[hosting.service.index()];
             let per_answer =
                 config.classes[service.class.index()].load_per_query * load_per_answer[hosting.cluster.index()];
-            followed.spread.update(
-                followed.rate * per_answer,
-                &capacities(config, supply, hosting),
-                &service.answers,
-                now,
-            );
+            let demand = followed.rate * per_answer;
+            // Nearly every serial fits on any one server, and ordering the servers for each would be most of a step.
+            let per_weight = supply.capacity(hosting.cluster).per_weight(service.class);
+            let fits_anywhere = demand <= lightest[hosting.cluster.index()] * per_weight;
+            if !fits_anywhere || followed.spread.k() > *service.answers.start() {
+                followed.spread.update(demand, &capacities(config, supply, hosting), &service.answers, now);
+            }
             let is_wide = followed.spread.k() > *service.answers.start();
             if is_wide {
                 spreads.insert(hosting, followed.spread.k());
