@@ -140,7 +140,15 @@ impl Bounding {
         if overloaded.is_empty() && self.passes.is_empty() {
             return;
         }
-        let mut ledger = Ledger::new(scene.config, &scene.supply.pools, scene.spreads, &self.passes, gauges, rates);
+        // Serials move only within a cluster, and only from a server that is over or back to one that has rested.
+        let rested = self.passes.values().flatten().filter(|it| scene.now >= self.watches[it.index()].rests_until);
+        let mut is_reviewed = vec![false; scene.config.clusters.len()];
+        for server in overloaded.iter().chain(rested) {
+            is_reviewed[scene.config.servers[server.index()].cluster.index()] = true;
+        }
+        let rates = rates.filter(|(hosting, _)| is_reviewed[hosting.cluster.index()]);
+        let mut ledger =
+            Ledger::new(scene.config, &scene.supply.pools, scene.spreads, &self.passes, gauges, &overloaded, rates);
         for server in overloaded {
             self.relieve(scene, &mut ledger, server);
         }

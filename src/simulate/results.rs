@@ -30,7 +30,8 @@ pub struct Outcome {
 /// The measures over the whole run. Shares are from 0 to 1.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Totals {
-    /// The share of all demand that came to a cluster beyond the capacity of its working servers.
+    /// The share of all demand that came to a cluster beyond the capacity of its working servers, which for
+    /// a site that is down is all of it.
     pub over_capacity: f64,
     /// The share of all demand that came to a server or a site that was down.
     pub unreachable: f64,

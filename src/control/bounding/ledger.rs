@@ -1,8 +1,9 @@
 //! Works out, for one review, what each server carries and where a serial would go without it.
 
+use arrayvec::ArrayVec;
 use foldhash::HashMap;
 
-use crate::config::{Config, Family, ServerId};
+use crate::config::{Config, Family, MAX_ANSWERS, ServerId};
 use crate::hashing::Content;
 use crate::steering::{Hosting, Passes, Pools, Spreads};
 
@@ -32,7 +33,8 @@ pub struct Ledger<'a> {
     spreads: &'a Spreads,
     /// By server.
     gauges: Vec<Option<Gauge>>,
-    /// By server: the part of its load that each of its serials is thought to bring.
+    /// By server: the part of its load that each of its serials is thought to bring. Only those that may move
+    /// are here: the serials of overloaded servers, and those that were passed on.
     loads: Vec<HashMap<Hosting, f64>>,
 }
 
@@ -59,24 +61,32 @@ impl Move {
 }
 
 impl<'a> Ledger<'a> {
+    /// `overloaded` is in rising order.
     pub fn new(
         config: &'a Config,
         pools: &'a Pools,
         spreads: &'a Spreads,
         passes: &Passes,
         gauges: Vec<Option<Gauge>>,
+        overloaded: &[ServerId],
         rates: impl Iterator<Item = (Hosting, f64)>,
     ) -> Self {
         let mut ledger = Self { config, pools, spreads, loads: vec![HashMap::default(); gauges.len()], gauges };
+        let mut totals = vec![0.0; ledger.gauges.len()];
         for (hosting, rate) in rates.filter(|&(_, rate)| rate > 0.0) {
             let per_query = config.classes[config.services[hosting.service.index()].class.index()].load_per_query;
-            let servers = ledger.servers(hosting, passes.get(&hosting).map_or(&[], |passed| passed));
+            let passed = passes.get(&hosting);
+            let servers = ledger.servers(hosting, passed.map_or(&[], |passed| passed));
+            let load = rate * per_query / servers.len() as f64;
             for server in &servers {
-                ledger.loads[server.index()].insert(hosting, rate * per_query / servers.len() as f64);
+                totals[server.index()] += load;
+                if passed.is_some() || overloaded.binary_search(server).is_ok() {
+                    ledger.loads[server.index()].insert(hosting, load);
+                }
             }
         }
-        for (loads, gauge) in ledger.loads.iter_mut().zip(&ledger.gauges) {
-            let scale = gauge.map_or(0.0, |gauge| gauge.load) / loads.values().sum::<f64>().max(f64::MIN_POSITIVE);
+        for ((loads, gauge), total) in ledger.loads.iter_mut().zip(&ledger.gauges).zip(totals) {
+            let scale = gauge.map_or(0.0, |gauge| gauge.load) / f64::max(total, f64::MIN_POSITIVE);
             loads.values_mut().for_each(|load| *load *= scale);
         }
         ledger
@@ -120,7 +130,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// In the family that has more of them.
-    fn servers(&self, hosting: Hosting, passed: &[ServerId]) -> Vec<ServerId> {
+    fn servers(&self, hosting: Hosting, passed: &[ServerId]) -> ArrayVec<ServerId, MAX_ANSWERS> {
         let service = &self.config.services[hosting.service.index()];
         let [v4, v6] = Family::BOTH.map(|family| self.pools.get(hosting.cluster, service.class, family));
         let pool = if v6.servers.len() > v4.servers.len() { v6 } else { v4 };
