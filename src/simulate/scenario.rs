@@ -205,9 +205,10 @@ fn cache(table: &mut Table) -> Caching {
     }
 }
 
+/// With a threshold below capacity, an ordinary evening sets off a cascade, which no operator would put up with.
 fn shedding(table: &mut Table) -> Thresholds {
-    let off_above = table.optional("off_above", Number(0.01..=10.0)).unwrap_or(0.9);
-    let on_below = table.optional("on_below", Number(0.01..=10.0)).unwrap_or(off_above * 7.0 / 9.0);
+    let off_above = table.optional("off_above", Number(0.01..=10.0)).unwrap_or(1.1);
+    let on_below = table.optional("on_below", Number(0.01..=10.0)).unwrap_or(off_above * 0.8 / 1.1);
     if on_below > off_above {
         table.error("on_below", "on_below is above off_above", "a site comes back at a lower load than it left at");
     }
