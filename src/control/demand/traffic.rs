@@ -22,6 +22,10 @@ const STORM: f64 = 10.0;
 /// With this much of a unit, a cluster's reports would show a real surge of it.
 const TELLING_SHARE: f64 = 0.05;
 
+/// A cluster takes a split unit over once it reports this many times the fullness of the one that has it: about three
+/// standard deviations between two reports with a tenth of noise.
+const CLEARLY_FULLER: f64 = 1.4;
+
 /// The part of the clients that keep an answer past its TTL, and for how many TTLs.
 const TAIL: f64 = 0.1;
 const TAIL_TTLS: f64 = 5.0;
@@ -60,7 +64,7 @@ pub struct Flow {
     pub rates: History,
     /// The rate that earlier reports were explained with.
     pub baseline: f64,
-    /// Whether the unit's weight is left to the reports of a fuller cluster.
+    /// Whether the unit's weight is left to the reports of another cluster.
     pub defers: bool,
 }
 
@@ -181,12 +185,16 @@ impl Traffic {
     }
 
     /// Leaves each split unit to the fullest of its clusters that reports, since an error matters most there.
+    ///
+    /// The clusters that share a unit are about equally full. If noise chose among them, the unit would learn only from
+    /// reports that are too high, and its neighbours would make up for it until they seemed to weigh nothing.
     pub fn assign(&mut self, fullness: &[Option<f64>]) {
         for flows in self.flows.chunk_by_mut(|a, b| a.source == b.source) {
             let carrying = flows.iter().filter(|flow| flow.shares.0 >= TELLING_SHARE);
             let reporting = carrying.filter_map(|flow| Some((flow.cluster, fullness[flow.cluster.index()]?)));
-            let fullest = reporting.max_by(|a, b| a.1.total_cmp(&b.1));
             let source = &mut self.sources[flows[0].source];
+            let lead = |cluster| if source.measured_at == Some(cluster) { CLEARLY_FULLER } else { 1.0 };
+            let fullest = reporting.max_by(|a, b| (a.1 * lead(a.0)).total_cmp(&(b.1 * lead(b.0))));
             source.is_measured = fullest.is_some();
             source.measured_at = fullest.map(|fullest| fullest.0).or(source.measured_at);
             flows.iter_mut().for_each(|flow| flow.defers = fullest.is_some_and(|fullest| fullest.0 != flow.cluster));
@@ -238,4 +246,27 @@ impl Traffic {
 /// The margin is for the chance of counting, which rules where answers are few.
 fn is_extraordinary(counted: f64, expected: f64) -> bool {
     counted > ORDINARY_RISE * (expected + expected.sqrt() + 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn split_unit_is_handed_to_a_clearly_fuller_cluster_and_not_by_noise() {
+        let (mut traffic, mut seats) = (Traffic::new(2), Seats::new(1));
+        seats.set(UnitId(0), &[(ClusterId(0), 1.0), (ClusterId(1), 1.0)], false);
+        traffic.count(&[(UnitId(0), 100)], |_| ClassId(0));
+        traffic.follow_seats(&seats, &[20.0], 1.0, 1.0);
+        for (fullness, deferring) in [
+            ([Some(0.95), Some(0.85)], [false, true]),
+            ([Some(0.8), Some(1.0)], [false, true]),
+            ([Some(0.6), Some(1.2)], [true, false]),
+            ([Some(1.0), Some(0.8)], [true, false]),
+            ([Some(0.1), None], [false, true]),
+        ] {
+            traffic.assign(&fullness);
+            assert_eq!(traffic.flows.iter().map(|flow| flow.defers).collect::<Vec<_>>(), deferring, "{fullness:?}");
+        }
+    }
 }
