@@ -16,12 +16,15 @@ fn reported_overload_moves_traffic_until_it_is_over() {
     let ask = || cluster_of(&router.resolve(NAME, MAINZ));
     assert!((0..50).all(|_| ask() == "fra"));
 
-    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 1.5e6}"#).status, 204);
-    wait_until("a spill to Amsterdam", || ask() == "ams");
+    // Each round asks as often and reports anew: more queries after a lone report would rightly count as more load.
+    let answered_from_fra = |load: f64| {
+        assert_eq!(router.post(REPORTS, &format!(r#"{{"cluster": "fra", "load": {load}}}"#)).status, 204);
+        (0..20).filter(|_| ask() == "fra").count()
+    };
+    wait_until("a spill from Frankfurt", || answered_from_fra(1.5e6) < 18 && ask() == "ams");
     assert_eq!(cluster_of(&router.resolve(NAME, BOSTON)), "nyc");
 
-    assert_eq!(router.post(REPORTS, r#"{"cluster": "fra", "load": 1e5}"#).status, 204);
-    wait_until("the return to Frankfurt", || (0..50).all(|_| ask() == "fra"));
+    wait_until("the return to Frankfurt", || answered_from_fra(1e5) == 20);
 }
 
 #[test]
