@@ -100,14 +100,9 @@ impl Bounding {
     pub fn renumber(&mut self, former: &[Option<ServerId>]) {
         self.watches =
             former.iter().map(|&id| self.watches.get(id?.index()).cloned()).map(Option::unwrap_or_default).collect();
-        let pairs = former.iter().enumerate().filter_map(|(new, &old)| Some((old?, ServerId::from_index(new))));
-        let current: BTreeMap<_, _> = pairs.collect();
-        let follow = |server: &mut ServerId| current.get(server).map(|&new| *server = new).is_some();
+        let follow = follower(former);
         self.pending.retain_mut(|(moved, _)| follow(&mut moved.from) && follow(&mut moved.to));
-        self.passes.retain(|_, servers| {
-            servers.retain(follow);
-            !servers.is_empty()
-        });
+        renumber_passes(&mut self.passes, former);
     }
 
     /// How many serials some server of the cluster has passed on.
@@ -255,4 +250,20 @@ impl Watch {
         }
         self.rests_until = self.rests_until.max(shown + self.rest);
     }
+}
+
+/// `former` has, for each server of a new config, its id in the last one.
+pub fn renumber_passes(passes: &mut Passes, former: &[Option<ServerId>]) {
+    let follow = follower(former);
+    passes.retain(|_, servers| {
+        servers.retain(&follow);
+        !servers.is_empty()
+    });
+}
+
+/// Gives a server its new id, or says that it has left.
+fn follower(former: &[Option<ServerId>]) -> impl Fn(&mut ServerId) -> bool {
+    let pairs = former.iter().enumerate().filter_map(|(new, &old)| Some((old?, ServerId::from_index(new))));
+    let current: BTreeMap<_, _> = pairs.collect();
+    move |server| current.get(server).map(|&new| *server = new).is_some()
 }

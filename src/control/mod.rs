@@ -5,6 +5,7 @@
 mod bounding;
 mod demand;
 mod explain;
+mod failover;
 #[cfg(test)]
 mod feedback_tests;
 mod lists;

@@ -1,10 +1,11 @@
 //! What one step decided.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::steering::{Steering, UnitId};
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Round {
     pub steering: Steering,
     /// By cluster.
@@ -12,7 +13,7 @@ pub struct Round {
     /// How many units have demand.
     pub active_units: usize,
     /// In rising order of unit.
-    pub demands: Vec<(UnitId, f64)>,
+    pub demands: Arc<Vec<(UnitId, f64)>>,
 }
 
 /// Amounts are in the unit of the cluster's capacity.

@@ -149,6 +149,11 @@ impl Control {
             passes,
             tallies: Arc::clone(&self.tallies),
         };
-        Round { steering, clusters: states.collect(), active_units: estimate.demands.len(), demands: estimate.demands }
+        Round {
+            steering,
+            clusters: states.collect(),
+            active_units: estimate.demands.len(),
+            demands: Arc::new(estimate.demands),
+        }
     }
 }

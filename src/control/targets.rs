@@ -26,7 +26,7 @@ impl Round {
     pub fn ping_targets(&self, cluster: ClusterId, limit: usize) -> Vec<PingTarget> {
         let map = &self.steering.map;
         let mut networks = HashMap::<NetworkId, f64>::new();
-        for &(unit, demand) in &self.demands {
+        for &(unit, demand) in self.demands.iter() {
             let MapUnit { network, class, .. } = self.steering.units.get(unit);
             let mut choices = map.choices(network, class).iter().take(PLAUSIBLE_CHOICES);
             if choices.any(|choice| choice.cluster == cluster) {

@@ -145,6 +145,30 @@ fn full_cluster_spills_the_unit_that_loses_least() {
 }
 
 #[test]
+fn amended_round_moves_only_what_sat_at_dead_clusters_and_on_down_the_list() {
+    let mut bench = Bench::new(&sites("capacity = 200", "when_down = \"servfail\"", ""));
+    bench.run(22, &[(FRANKFURT, 400)]);
+    let (whole, config) = (bench.round.clone(), Arc::clone(&bench.round.steering.config));
+    let without = |round: &Round, dead: &[&str]| {
+        round.amended(&config, |id, _| {
+            !dead.contains(&&*config.clusters[config.servers[id.index()].cluster.index()].name)
+        })
+    };
+    let shares = |round: &Round| {
+        let candidates = round.explain(&ask(FRANKFURT, Family::V4)).unwrap().candidates;
+        [0, 1, 2].map(|at| if let Standing::Seated { share } = candidates[at].standing { share * 100.0 } else { 0.0 })
+    };
+    assert_near(shares(&without(&whole, &["ams"])), [50.0, 0.0, 50.0]);
+    assert_near(shares(&without(&whole, &["fra"])), [0.0, 100.0, 0.0]);
+    assert_near(shares(&without(&whole, &["ams", "lon"])), [100.0, 0.0, 0.0]);
+
+    bench.round = without(&whole, &["fra", "ams", "lon"]);
+    assert!(matches!(bench.ask(FRANKFURT, Family::V4).0, Steered::Failed { .. }));
+    bench.round = without(&bench.round, &["fra", "ams"]);
+    assert_eq!(bench.ask(FRANKFURT, Family::V4).1, ["127.0.3.1"]);
+}
+
+#[test]
 fn full_cluster_keeps_whom_it_prefers() {
     let mut bench = Bench::new(&sites("capacity = 200\nprefer = [\"198.51.102.0/24\"]", "", ""));
     let shares = bench.run(40, &[(WARSAW, 200), (COLOGNE, 200)]);

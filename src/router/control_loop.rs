@@ -1,4 +1,10 @@
-//! Runs a control step every interval, and at once when woken, on a thread that does nothing else.
+//! Publishes snapshots, and orders a control step every interval and when woken.
+//!
+//! This thread alone publishes, and it never waits for a step or a disk. Each snapshot is the latest round fitted to
+//! the health of that moment, so a failover is not held up by a round, nor undone by one that began before it.
+
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,12 +16,11 @@ use std::time::Instant;
 
 use arc_swap::ArcSwap;
 
-use super::saving::Saver;
+use super::allocating::{Allocating, Allocator, Decision, Order};
+use super::inbox::Hearing;
+use super::roster::{Roster, Verdicts};
 use super::snapshot::{Generation, Snapshot};
-use crate::config::{Family, ServerId};
-use crate::control::Control;
 use crate::health::OnChange;
-use crate::state::StateDir;
 
 /// The way to the loop. It exists before the loop does, because the probes start first.
 pub(super) struct Bell {
@@ -24,7 +29,10 @@ pub(super) struct Bell {
 }
 
 enum Call {
-    Step,
+    /// Health or membership may have changed.
+    Look,
+    /// `None` if the step ended in a panic.
+    Decided(Option<Decision>),
     Stop,
 }
 
@@ -37,46 +45,71 @@ pub(super) struct ControlLoop {
     thread: Option<JoinHandle<()>>,
 }
 
-struct Stepper {
+struct Publisher {
     generation: Arc<Generation>,
-    control: Control,
-    lanes: usize,
-    started: Instant,
-    steps: u64,
-    /// So that a full disk is logged once, and not at every step.
-    is_saving_broken: bool,
+    snapshots: Arc<ArcSwap<Snapshot>>,
+    failures: Arc<AtomicU64>,
+    /// Held until no worker reads them, so that no worker is the one to free them.
+    retired: Vec<Arc<Snapshot>>,
+    latest: Decision,
+}
+
+/// The servers and their health at one moment.
+struct Situation {
+    roster: Arc<Roster>,
+    hearing: Hearing,
+    verdicts: Verdicts,
 }
 
 impl Bell {
     pub fn new() -> Self {
-        // One waiting call stands for any number: the step that it starts sees every change so far.
+        // One waiting call stands for any number: whatever it is, the loop then looks at every change so far.
         let (sender, receiver) = sync_channel(1);
         Self { sender, receiver }
     }
 
     pub fn ringer(&self) -> OnChange {
         let sender = self.sender.clone();
-        Arc::new(move || drop(sender.try_send(Call::Step)))
+        Arc::new(move || drop(sender.try_send(Call::Look)))
     }
 }
 
 impl ControlLoop {
     /// Takes the first step on this thread, so that there is a snapshot from the start.
     pub fn start(generation: Arc<Generation>, lanes: usize, bell: Bell) -> io::Result<Self> {
-        let Bell { sender, receiver } = bell;
+        Self::start_with(generation, lanes, bell, || ())
+    }
+
+    /// `after_step` runs on the allocating thread, before the loop hears of the step.
+    fn start_with(
+        generation: Arc<Generation>,
+        lanes: usize,
+        Bell { sender, receiver }: Bell,
+        after_step: impl Fn() + Send + 'static,
+    ) -> io::Result<Self> {
         // The first probe round has rung already, and the first step answers that.
         let _ = receiver.try_recv();
-        let mut control = new_control(&generation, lanes);
-        let saver = Saver::start(StateDir::new(&generation.tables.config.state_dir), &mut control)?;
-        let mut stepper =
-            Stepper { generation, control, lanes, started: Instant::now(), steps: 0, is_saving_broken: false };
-        let snapshots = Arc::new(ArcSwap::from_pointee(stepper.step()));
-        let failures = Arc::new(AtomicU64::new(0));
-        let thread = thread::Builder::new().name("usher-control".to_owned()).spawn({
-            let (snapshots, failures) = (Arc::clone(&snapshots), Arc::clone(&failures));
-            move || stepper.run(saver, &receiver, &snapshots, &failures)
+        let mut allocator = Allocator::new(Arc::clone(&generation), lanes)?;
+        let latest = allocator.step(Situation::of(&generation).into_order(&generation));
+        let snapshots = Arc::new(ArcSwap::from_pointee(Situation::of(&generation).into_snapshot(&generation, &latest)));
+        let calls = sender.clone();
+        let allocating = allocator.spawn(move |decision| {
+            after_step();
+            let _ = sender.send(Call::Decided(decision));
         })?;
-        Ok(Self { snapshots, failures, calls: sender, thread: Some(thread) })
+        let failures = Arc::new(AtomicU64::new(0));
+        let publisher = Publisher {
+            generation,
+            snapshots: Arc::clone(&snapshots),
+            failures: Arc::clone(&failures),
+            retired: Vec::new(),
+            latest,
+        };
+        let thread = thread::Builder::new().name("usher-control".to_owned()).spawn(move || {
+            publisher.run(receiver, &allocating);
+            allocating.finish();
+        })?;
+        Ok(Self { snapshots, failures, calls, thread: Some(thread) })
     }
 }
 
@@ -89,66 +122,83 @@ impl Drop for ControlLoop {
     }
 }
 
-impl Stepper {
-    fn run(mut self, mut saver: Saver, calls: &Receiver<Call>, snapshots: &ArcSwap<Snapshot>, failures: &AtomicU64) {
-        // Held until no worker reads them, so that no worker is the one to free them.
-        let mut retired = Vec::new();
-        let mut last_start = self.started;
+impl Publisher {
+    fn run(mut self, calls: Receiver<Call>, allocating: &Allocating) {
+        let interval = self.generation.tables.config.allocation.interval;
+        let (mut last_order, mut is_stepping, mut is_wanted) = (Instant::now(), false, false);
         loop {
-            let interval = self.generation.tables.config.allocation.interval;
-            match calls.recv_timeout(interval.saturating_sub(last_start.elapsed())) {
-                Ok(Call::Step) | Err(RecvTimeoutError::Timeout) => last_start = Instant::now(),
-                Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => break,
-            }
-            match catch_unwind(AssertUnwindSafe(|| self.step())) {
-                Ok(snapshot) => retired.push(snapshots.swap(Arc::new(snapshot))),
-                Err(_) => {
-                    failures.fetch_add(1, Ordering::Relaxed);
-                    tracing::error!("an allocation failed; the last one stays in force, and demand is measured anew");
-                    self.control = new_control(&self.generation, self.lanes);
+            // Members expire and alarms lapse without a call, so even a stalled step leaves a look every interval.
+            let patience = if is_stepping { interval } else { interval.saturating_sub(last_order.elapsed()) };
+            match calls.recv_timeout(patience) {
+                Ok(Call::Look) => {
+                    is_wanted = true;
+                    self.publish();
                 }
+                Ok(Call::Decided(decision)) => {
+                    is_stepping = false;
+                    self.adopt(decision);
+                    is_wanted |= self.publish();
+                }
+                Err(RecvTimeoutError::Timeout) if is_stepping => is_wanted |= self.publish(),
+                Err(RecvTimeoutError::Timeout) => is_wanted = true,
+                Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => return,
             }
-            retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
-            self.save_members();
-            saver.save_if_due(&self.control);
+            if is_wanted && !is_stepping {
+                (last_order, is_stepping, is_wanted) = (Instant::now(), true, false);
+                allocating.order(Situation::of(&self.generation).into_order(&self.generation));
+            }
         }
-        self.save_members();
-        saver.finish(&self.control);
     }
 
-    fn save_members(&mut self) {
-        let failure = self.generation.members.save().err();
-        if let Some(error) = failure.as_ref().filter(|_| !self.is_saving_broken) {
-            tracing::error!(%error, "joined servers will not survive a restart");
+    fn adopt(&mut self, decision: Option<Decision>) {
+        if let Some(decision) = decision {
+            tracing::debug!(active_units = decision.round.active_units, step_time = ?decision.step_time, "allocated");
+            self.latest = decision;
+        } else {
+            self.failures.fetch_add(1, Ordering::Relaxed);
+            tracing::error!("an allocation failed; the last one stays in force, and demand is measured anew");
         }
-        self.is_saving_broken = failure.is_some();
     }
 
-    fn step(&mut self) -> Snapshot {
-        let Generation { health, inbox, members, .. } = &*self.generation;
-        let begun = Instant::now();
-        self.control.follow(&self.generation.learning.latest.load().map);
-        let roster = members.roster(begun);
-        self.control.set_config(Arc::clone(&roster.config));
-        let record = |report, at: Instant| self.control.record(report, at.saturating_duration_since(self.started));
-        let hearing = inbox.take(&roster, |cluster, name| members.contains(cluster, name), begun, record);
-        // Read once, so that a verdict that turns during the step cannot make it disagree with itself.
-        let verdicts = roster.config.servers.iter().enumerate().map(|(index, server)| {
-            let id = ServerId::from_index(index);
-            let is_willing = hearing.alarm(server.cluster, id).is_none();
-            Family::BOTH.map(|family| is_willing && roster.passes_probes(health, id, family))
-        });
-        let verdicts: Vec<_> = verdicts.collect();
-        let healthy = |server: ServerId, family| verdicts[server.index()][usize::from(family == Family::V6)];
-        let round = self.control.step(healthy, begun - self.started);
-        let step_time = begun.elapsed();
-        self.steps += 1;
-        tracing::debug!(active_units = round.active_units, ?step_time, "allocated");
-        let generation = Arc::clone(&self.generation);
-        Snapshot { generation, roster, hearing, round, decided_at: Instant::now(), step_time, steps: self.steps }
+    /// Returns whether the latest round was made for other servers or other health, so that a new one is due.
+    fn publish(&mut self) -> bool {
+        let situation = Situation::of(&self.generation);
+        let is_outdated = !situation.is_that_of(&self.latest);
+        match catch_unwind(AssertUnwindSafe(|| situation.into_snapshot(&self.generation, &self.latest))) {
+            Ok(snapshot) => self.retired.push(self.snapshots.swap(Arc::new(snapshot))),
+            Err(_) => tracing::error!("a failover failed; it takes effect with the next allocation"),
+        }
+        self.retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
+        is_outdated
     }
 }
 
-fn new_control(generation: &Generation, lanes: usize) -> Control {
-    Control::new(Arc::clone(&generation.tables.config), Arc::clone(&generation.tables.map), lanes)
+impl Situation {
+    fn of(Generation { health, inbox, members, .. }: &Generation) -> Self {
+        let now = Instant::now();
+        let roster = members.roster(now);
+        let hearing = inbox.hearing(&roster, now);
+        let verdicts = roster.verdicts(health, |cluster, server| hearing.alarm(cluster, server).is_none());
+        Self { roster, hearing, verdicts }
+    }
+
+    fn is_that_of(&self, decision: &Decision) -> bool {
+        Arc::ptr_eq(&self.roster, &decision.roster) && self.verdicts == decision.verdicts
+    }
+
+    fn into_order(self, Generation { inbox, members, .. }: &Generation) -> Order {
+        let reports = inbox.take(&self.roster, |cluster, name| members.contains(cluster, name));
+        Order { roster: self.roster, verdicts: self.verdicts, reports }
+    }
+
+    fn into_snapshot(self, generation: &Arc<Generation>, latest: &Decision) -> Snapshot {
+        let Decision { ref round, decided_at, step_time, steps, .. } = *latest;
+        let round = if self.is_that_of(latest) {
+            Arc::clone(round)
+        } else {
+            Arc::new(round.amended(&self.roster.config, |server, family| self.verdicts.is_healthy(server, family)))
+        };
+        let Self { roster, hearing, .. } = self;
+        Snapshot { generation: Arc::clone(generation), roster, hearing, round, decided_at, step_time, steps }
+    }
 }

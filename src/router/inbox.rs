@@ -59,34 +59,42 @@ impl Inbox {
         entry.heard.alarm.is_some() != was_out
     }
 
-    /// Gives `record` each new load. A server that is not in the roster is forgotten, unless it `has_joined` since.
-    pub fn take(
-        &self,
-        roster: &Roster,
-        has_joined: impl Fn(ClusterId, &str) -> bool,
-        now: Instant,
-        mut record: impl FnMut(Report, Instant),
-    ) -> Hearing {
+    pub fn hearing(&self, roster: &Roster, now: Instant) -> Hearing {
         let config = &roster.config;
         let mut hearing =
             Hearing { clusters: vec![None; config.clusters.len()], servers: vec![None; config.servers.len()] };
-        self.entries().retain(|subject, entry| {
-            let (server, slot) = match subject {
-                Subject::Cluster(cluster) => (None, &mut hearing.clusters[cluster.index()]),
-                Subject::Configured(server) => (Some(*server), &mut hearing.servers[server.index()]),
+        for (subject, entry) in self.entries().iter_mut() {
+            let slot = match subject {
+                Subject::Cluster(cluster) => &mut hearing.clusters[cluster.index()],
+                Subject::Configured(server) => &mut hearing.servers[server.index()],
                 Subject::Joined(cluster, name) => match roster.joined(*cluster, name) {
-                    Some(server) => (Some(server), &mut hearing.servers[server.index()]),
-                    None => return has_joined(*cluster, name),
+                    Some(server) => &mut hearing.servers[server.index()],
+                    None => continue,
                 },
             };
             entry.heard.lapse(now);
             *slot = Some(entry.heard.clone());
-            if let Some((report, at)) = entry.unread.take() {
-                record(Report { server, ..report }, at);
-            }
+        }
+        hearing
+    }
+
+    /// Each new load, with the time of its arrival. A server that is not in the roster is forgotten, unless it
+    /// `has_joined` since.
+    pub fn take(&self, roster: &Roster, has_joined: impl Fn(ClusterId, &str) -> bool) -> Vec<(Report, Instant)> {
+        let mut reports = Vec::new();
+        self.entries().retain(|subject, entry| {
+            let server = match subject {
+                Subject::Cluster(_) => None,
+                Subject::Configured(server) => Some(*server),
+                Subject::Joined(cluster, name) => match roster.joined(*cluster, name) {
+                    Some(server) => Some(server),
+                    None => return has_joined(*cluster, name),
+                },
+            };
+            reports.extend(entry.unread.take().map(|(report, at)| (Report { server, ..report }, at)));
             true
         });
-        hearing
+        reports
     }
 
     fn entries(&self) -> MutexGuard<'_, BTreeMap<Subject, Entry>> {
@@ -135,7 +143,7 @@ mod tests {
             put(&inbox, &roster, load, Some(true), now);
         }
         for _ in 0..2 {
-            inbox.take(&roster, |_, _| false, now, |report, _| loads.push(report.load));
+            loads.extend(inbox.take(&roster, |_, _| false).iter().map(|(report, _)| report.load));
         }
         assert_eq!(loads, [Some(2.0)]);
     }
@@ -144,7 +152,7 @@ mod tests {
     fn alarm_lasts_until_a_minute_after_the_last_report_of_any_kind() {
         let (inbox, roster, start) = (Inbox::default(), roster(), Instant::now());
         let at = |seconds| start + Duration::from_secs(seconds);
-        let is_out = |now| inbox.take(&roster, |_, _| false, now, |_, _| ()).alarm(FRA, ServerId(0)).is_some();
+        let is_out = |now| inbox.hearing(&roster, now).alarm(FRA, ServerId(0)).is_some();
         put(&inbox, &roster, None, Some(false), at(0));
         put(&inbox, &roster, Some(1.0), None, at(50));
         assert_eq!([is_out(at(109)), is_out(at(110))], [true, false]);

@@ -1,6 +1,7 @@
 //! Joins the parts into a running router: probes and reports feed the control loop, which publishes the snapshots
 //! that the listeners answer from.
 
+mod allocating;
 mod backlog;
 mod control_loop;
 mod counters;

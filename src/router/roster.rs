@@ -15,6 +15,17 @@ pub(super) struct Roster {
     watches: Vec<Watches>,
 }
 
+/// Whether each server of a roster may be in answers, by family. It is read once, so that a verdict that turns
+/// during a step cannot make the step disagree with itself.
+#[derive(PartialEq, Eq)]
+pub(super) struct Verdicts(Vec<[bool; 2]>);
+
+impl Verdicts {
+    pub fn is_healthy(&self, server: ServerId, family: Family) -> bool {
+        self.0[server.index()][family as usize]
+    }
+}
+
 impl Roster {
     /// `joined` is in order of cluster and then name.
     pub fn new(configured: &Arc<Config>, joined: impl Iterator<Item = (Server, Watches)>) -> Self {
@@ -28,6 +39,15 @@ impl Roster {
         let joined = &self.config.servers[self.first_joined()..];
         let found = joined.binary_search_by(|server| (server.cluster, server.name.as_str()).cmp(&(cluster, name)));
         Some(ServerId::from_index(self.first_joined() + found.ok()?))
+    }
+
+    pub fn verdicts(&self, health: &Health, is_willing: impl Fn(ClusterId, ServerId) -> bool) -> Verdicts {
+        let verdicts = self.config.servers.iter().enumerate().map(|(index, server)| {
+            let id = ServerId::from_index(index);
+            let is_willing = is_willing(server.cluster, id);
+            Family::BOTH.map(|family| is_willing && self.passes_probes(health, id, family))
+        });
+        Verdicts(verdicts.collect())
     }
 
     pub fn passes_probes(&self, health: &Health, server: ServerId, family: Family) -> bool {

@@ -1,10 +1,12 @@
-//! Saves what the control loop has learned, on a thread of its own, so that a slow disk never delays a step.
+//! Saves the joined servers and what the control loop has learned, on a thread of its own, so that a slow disk never delays a step.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant, SystemTime};
 
+use super::snapshot::Generation;
 use crate::control::{Control, Learned};
 use crate::state::{StateDir, load_demand, save_demand};
 
@@ -12,44 +14,54 @@ use crate::state::{StateDir, load_demand, save_demand};
 const PERIOD: Duration = Duration::from_secs(30);
 
 pub(super) struct Saver {
-    sender: SyncSender<Learned>,
+    sender: SyncSender<Option<Learned>>,
     thread: JoinHandle<()>,
     last: Instant,
 }
 
 impl Saver {
     /// Gives `control` what was saved last.
-    pub fn start(folder: StateDir, control: &mut Control) -> io::Result<Self> {
+    pub fn start(generation: Arc<Generation>, control: &mut Control) -> io::Result<Self> {
+        let folder = StateDir::new(&generation.tables.config.state_dir);
         match load_demand(&folder, SystemTime::now()) {
             Ok(Some(learned)) => control.restore(&learned),
             Ok(None) => {}
             Err(error) => tracing::warn!("{error}"),
         }
-        let (sender, receiver) = sync_channel::<Learned>(1);
+        let (sender, receiver) = sync_channel::<Option<Learned>>(1);
         let thread = thread::Builder::new().name("usher-saver".to_owned()).spawn(move || {
-            let mut was_broken = false;
+            // So that a full disk is logged once, and not at every step.
+            let (mut members_failed, mut demand_failed) = (false, false);
             for learned in receiver {
+                let failure = generation.members.save().err();
+                if let Some(error) = failure.as_ref().filter(|_| !members_failed) {
+                    tracing::error!(%error, "joined servers will not survive a restart");
+                }
+                members_failed = failure.is_some();
+
+                let Some(learned) = learned else { continue };
                 let failure = save_demand(&folder, &learned, SystemTime::now()).err();
-                if let Some(error) = failure.as_ref().filter(|_| !was_broken) {
+                if let Some(error) = failure.as_ref().filter(|_| !demand_failed) {
                     tracing::warn!(%error, "learned demand will not survive a restart");
                 }
-                was_broken = failure.is_some();
+                demand_failed = failure.is_some();
             }
         })?;
         Ok(Self { sender, thread, last: Instant::now() })
     }
 
-    /// A save is left out while the disk is still busy with earlier ones.
-    pub fn save_if_due(&mut self, control: &Control) {
-        if self.last.elapsed() >= PERIOD {
+    /// Saves the joined servers if they have changed, and demand if it is due. While the disk is still busy with
+    /// earlier saves, both wait for a later call.
+    pub fn save(&mut self, control: &Control) {
+        let is_due = self.last.elapsed() >= PERIOD;
+        if self.sender.try_send(is_due.then(|| control.learned())).is_ok() && is_due {
             self.last = Instant::now();
-            let _ = self.sender.try_send(control.learned());
         }
     }
 
     /// Returns once the last state is on the disk.
     pub fn finish(self, control: &Control) {
-        let _ = self.sender.send(control.learned());
+        let _ = self.sender.send(Some(control.learned()));
         drop(self.sender);
         let _ = self.thread.join();
     }

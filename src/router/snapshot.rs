@@ -19,7 +19,7 @@ pub(super) struct Snapshot {
     /// The servers that the ids in `hearing` and `round` stand for.
     pub roster: Arc<Roster>,
     pub hearing: Hearing,
-    pub round: Round,
+    pub round: Arc<Round>,
     pub decided_at: Instant,
     /// How long the step took.
     pub step_time: Duration,
@@ -35,7 +35,7 @@ pub(super) struct Generation {
     pub inbox: Inbox,
     pub learning: Arc<Learning>,
     pub members: Members,
-    /// Brings the next step forward to now.
+    /// Publishes a change of health or membership at once, and brings the next step forward.
     pub wake: OnChange,
 }
 

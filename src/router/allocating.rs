@@ -1,0 +1,113 @@
+//! Runs control steps on a thread that gives way to the workers.
+//!
+//! The thread may be kept waiting for a long time, so it is handed all that it needs and takes no lock.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use super::roster::{Roster, Verdicts};
+use super::saving::Saver;
+use super::snapshot::Generation;
+use crate::control::{Control, Report, Round};
+use crate::system;
+
+/// What a step starts from.
+pub(super) struct Order {
+    pub roster: Arc<Roster>,
+    pub verdicts: Verdicts,
+    /// Each with the time of its arrival.
+    pub reports: Vec<(Report, Instant)>,
+}
+
+/// A round, and the servers and health that it was made for.
+pub(super) struct Decision {
+    pub roster: Arc<Roster>,
+    pub verdicts: Verdicts,
+    pub round: Arc<Round>,
+    pub decided_at: Instant,
+    pub step_time: Duration,
+    /// Steps since the start that ended in a decision, this one included.
+    pub steps: u64,
+}
+
+pub(super) struct Allocator {
+    generation: Arc<Generation>,
+    control: Control,
+    saver: Saver,
+    lanes: usize,
+    started: Instant,
+    steps: u64,
+}
+
+/// An allocator on its thread.
+pub(super) struct Allocating {
+    orders: Sender<Order>,
+    thread: JoinHandle<()>,
+}
+
+impl Allocator {
+    pub fn new(generation: Arc<Generation>, lanes: usize) -> io::Result<Self> {
+        let mut control = new_control(&generation, lanes);
+        let saver = Saver::start(Arc::clone(&generation), &mut control)?;
+        Ok(Self { generation, control, saver, lanes, started: Instant::now(), steps: 0 })
+    }
+
+    pub fn step(&mut self, Order { roster, verdicts, reports }: Order) -> Decision {
+        let begun = Instant::now();
+        self.control.follow(&self.generation.learning.latest.load_full().map);
+        self.control.set_config(Arc::clone(&roster.config));
+        for (report, at) in reports {
+            self.control.record(report, at.saturating_duration_since(self.started));
+        }
+        let round = self.control.step(|server, family| verdicts.is_healthy(server, family), begun - self.started);
+        let step_time = begun.elapsed();
+        self.steps += 1;
+        Decision { roster, verdicts, round: Arc::new(round), decided_at: Instant::now(), step_time, steps: self.steps }
+    }
+
+    /// `deliver` is called once for each order, with `None` if the step ended in a panic.
+    pub fn spawn(self, deliver: impl Fn(Option<Decision>) + Send + 'static) -> io::Result<Allocating> {
+        let (orders, waiting) = channel();
+        let thread = thread::Builder::new().name("usher-allocate".to_owned());
+        Ok(Allocating { orders, thread: thread.spawn(move || self.run(&waiting, deliver))? })
+    }
+
+    fn run(mut self, orders: &Receiver<Order>, deliver: impl Fn(Option<Decision>)) {
+        if let Err(error) = system::lower_thread_priority() {
+            tracing::warn!(%error, "allocations will compete with answers for the processor");
+        }
+        for order in orders {
+            let decision = catch_unwind(AssertUnwindSafe(|| self.step(order))).ok();
+            if decision.is_none() {
+                self.control = new_control(&self.generation, self.lanes);
+            }
+            deliver(decision);
+            self.saver.save(&self.control);
+        }
+        self.saver.finish(&self.control);
+    }
+}
+
+impl Allocating {
+    pub fn order(&self, order: Order) {
+        if self.orders.send(order).is_err() {
+            tracing::error!("the allocating thread has ended; the last allocation stays in force");
+        }
+    }
+
+    /// Returns once the step in hand is done and the state is saved.
+    pub fn finish(self) {
+        drop(self.orders);
+        if self.thread.join().is_err() {
+            tracing::error!("the allocating thread had ended in a panic");
+        }
+    }
+}
+
+fn new_control(generation: &Generation, lanes: usize) -> Control {
+    Control::new(Arc::clone(&generation.tables.config), Arc::clone(&generation.tables.map), lanes)
+}
