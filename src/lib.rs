@@ -33,7 +33,7 @@ pub mod unstable {
     pub use crate::answer::*;
     pub use crate::config::{ClassId, Config, Family, Location, MAX_ANSWERS};
     pub use crate::input::{Diagnostics, ReadError, Source, decode_source};
-    pub use crate::map::Map;
+    pub use crate::map::{Map, NetworkId, RoundTrips, Sample};
     pub use crate::simulate::cache::Zipf;
     pub use crate::transport::{ProxyHeader, ProxyHeaderError};
     pub use crate::zone::{Catalog, Limits as ZoneLimits, Record, read_within as read_zone_within};

@@ -1,22 +1,31 @@
 //! The map as the files give it. It is large, so every map that measurements derive from it shares it.
 
-use std::ops::Range;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::lookup::{Lookup, MAX_NETWORKS};
 use super::network::{Network, NetworkId, Origin};
 use super::overlay::SLOTS;
+use super::partition::Partition;
 use super::policy::Policy;
 use super::ranking::{Choice, Ranker, Unit};
 use super::score::Measured;
 use super::sources::{Row, Sources};
 use super::space::Runs;
-use super::{database, files, partition, world};
+use super::{database, files, world};
 use crate::config::{ClassId, Config, Rule};
 use crate::input::{Diagnostic, Diagnostics};
 
 /// The overlay's ids follow those of the files.
 const MOST_NETWORKS: usize = MAX_NETWORKS - SLOTS;
+
+/// How many choices are kept for each unit. Demand rarely passes this many full clusters, and what does can ask for
+/// more.
+const KEPT_CHOICES: usize = 12;
+
+/// Past this many units the lists are most of the process's memory, and shorter ones are kept.
+const MANY_UNITS: usize = 4_000_000;
+const KEPT_CHOICES_OF_MANY: usize = 8;
 
 #[derive(Debug)]
 pub struct Base {
@@ -27,11 +36,18 @@ pub struct Base {
     pub rules: Vec<Rule>,
     pub ranker: Ranker,
     pub class_count: usize,
-    /// Each unit's stretch of `choices`, by network and then class.
-    lists: Vec<Range<usize>>,
+    pub kept_choices: usize,
+    /// For each prefix of the latency files, with what it inherits from those around it.
+    measurements: Vec<Arc<Measured>>,
+    /// By network and then class.
+    lists: Vec<Stretch>,
     choices: Vec<Choice>,
     pub geo_build_time: Option<SystemTime>,
 }
+
+/// Where a list starts in `Base::choices`, and in the lowest byte its length.
+#[derive(Debug, Clone, Copy)]
+struct Stretch(usize);
 
 impl Base {
     pub fn load(config: &Config, needs_world: bool, diagnostics: &mut Diagnostics) -> Self {
@@ -63,8 +79,7 @@ impl Base {
         let networks = (0..).map(NetworkId).zip(self.networks);
         self.networks = networks.filter(|(id, _)| kept.binary_search(id).is_ok()).map(|(_, network)| network).collect();
         (self.lookup, self.private) = (Lookup::new(Runs::new(NetworkId(0))), None);
-        (self.lists, self.choices) = (Vec::new(), Vec::new());
-        (0..kept.len()).for_each(|index| self.rank(NetworkId::from_index(index)));
+        self.rank_all();
         self
     }
 
@@ -73,15 +88,20 @@ impl Base {
     }
 
     pub fn choices(&self, network: NetworkId, class: ClassId) -> &[Choice] {
-        &self.choices[self.lists[network.index() * self.class_count + class.index()].clone()]
+        let Stretch(stretch) = self.lists[network.index() * self.class_count + class.index()];
+        &self.choices[stretch >> u8::BITS..][..usize::from(stretch as u8)]
+    }
+
+    /// What the latency files say of the network.
+    pub fn measurements(&self, network: NetworkId) -> &Measured {
+        self.network(network).measured.map_or(&[], |measured| &self.measurements[measured as usize])
     }
 
     fn build(config: &Config, sources: Sources, policy: &mut Policy, diagnostics: &mut Diagnostics) -> Self {
         let ranker = Ranker::new(config);
-        let (networks, runs) = partition::partition(config, &sources, policy, &ranker);
         let geo_build_time = sources.geo.build_time;
-        // Gone before the lookup is built, to keep the peak of memory low.
-        drop(sources);
+        let Partition { networks, runs, measurements } = Partition::new(config, sources, policy, &ranker);
+        let has_many = networks.len() * config.classes.len() > MANY_UNITS;
         if networks.len() > MOST_NETWORKS {
             diagnostics.push(Diagnostic::error(format!("the map has more than the limit of {MOST_NETWORKS} networks")));
         }
@@ -92,31 +112,40 @@ impl Base {
             rules: config.rules.clone(),
             ranker,
             class_count: config.classes.len(),
+            kept_choices: if has_many { KEPT_CHOICES_OF_MANY } else { KEPT_CHOICES },
+            measurements,
             lists: Vec::new(),
             choices: Vec::new(),
             geo_build_time,
         };
-        (0..map.networks.len()).for_each(|index| map.rank(NetworkId::from_index(index)));
-        map.choices.shrink_to_fit();
+        map.rank_all();
         map
+    }
+
+    fn rank_all(&mut self) {
+        self.lists = Vec::with_capacity(self.networks.len() * self.class_count);
+        self.choices = Vec::with_capacity(self.networks.len() * self.kept_choices);
+        (0..self.networks.len()).for_each(|index| self.rank(NetworkId::from_index(index)));
+        self.choices.shrink_to_fit();
     }
 
     /// Appends the lists of the next network. Classes that rank alike and have the same rule share one.
     fn rank(&mut self, network: NetworkId) {
         let first = self.lists.len();
-        let is_measured = !self.network(network).measurements.is_empty();
+        let is_measured = self.network(network).measured.is_some();
         for class in (0..self.class_count).map(ClassId::from_index) {
             let rule = |class: ClassId| self.network(network).treatment.rules[class.index()].map(|found| found.rule);
             let alike = (0..class.index())
                 .map(ClassId::from_index)
                 .find(|&earlier| self.ranker.rank_alike(earlier, class, is_measured) && rule(earlier) == rule(class));
             let list = match alike {
-                Some(earlier) => self.lists[first + earlier.index()].clone(),
+                Some(earlier) => self.lists[first + earlier.index()],
                 None => {
-                    let start = self.choices.len();
-                    let unit = self.unit(network, class, &self.network(network).measurements);
-                    self.choices.extend(self.ranker.best(&unit));
-                    start..self.choices.len()
+                    let best =
+                        self.ranker.best(&self.unit(network, class, self.measurements(network)), self.kept_choices);
+                    let stretch = Stretch(self.choices.len() << u8::BITS | best.len());
+                    self.choices.extend(best);
+                    stretch
                 }
             };
             self.lists.push(list);

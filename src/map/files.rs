@@ -1,6 +1,5 @@
 //! Reads the operator's tables: geofeeds (RFC 8805), networks files and latency files.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -44,7 +43,7 @@ const LATENCY: [Column; 4] = [
 /// The rows of all geofeeds and then of all networks files, since a later row beats an earlier one for the same prefix.
 pub fn read_rows(config: &Config, diagnostics: &mut Diagnostics) -> Vec<Row> {
     let mut reader = RowReader::default();
-    for (position, file) in config.map.geofeeds.iter().enumerate() {
+    for (position, file) in (0..).zip(&config.map.geofeeds) {
         if let Some(source) = open(file, diagnostics) {
             reader.read_geofeed(&source, position, diagnostics);
         }
@@ -59,18 +58,21 @@ pub fn read_rows(config: &Config, diagnostics: &mut Diagnostics) -> Vec<Row> {
 
 /// Of two rows for the same prefix and cluster, the later wins.
 pub fn read_latency(config: &Config, diagnostics: &mut Diagnostics) -> Latency {
-    let mut latency = Latency::new();
+    let mut rows = Vec::new();
     for file in &config.map.latency {
         let Some(source) = open(file, diagnostics) else { continue };
         read_table(&source, &LATENCY, diagnostics, |[prefix, cluster, round_trip, loss], _| {
             let (prefix, cluster) = (prefix.parse()?, cluster_named(config, &cluster)?);
             let round_trip = Score::from_milliseconds(number_within(&round_trip, 0.0, MAX_ROUND_TRIP_MS)?);
             let loss = loss.filled().map_or(Ok(0.0), share)?;
-            latency.entry(prefix).or_default().insert(cluster, Measurement { round_trip, loss });
+            rows.push((prefix, (cluster, Measurement { round_trip, loss })));
             Ok(())
         });
     }
-    latency
+    rows.reverse();
+    rows.sort_by_key(|&(prefix, (cluster, _))| (prefix, cluster));
+    rows.dedup_by_key(|&mut (prefix, (cluster, _))| (prefix, cluster));
+    rows.chunk_by(|a, b| a.0 == b.0).map(|rows| (rows[0].0, rows.iter().map(|row| row.1).collect())).collect()
 }
 
 #[derive(Default)]
@@ -81,8 +83,8 @@ struct RowReader {
 
 impl RowReader {
     /// A feed is somebody else's file, so a bad row is only skipped (RFC 8805 §2.1.3).
-    fn read_geofeed(&mut self, source: &Arc<Source>, position: usize, diagnostics: &mut Diagnostics) {
-        let origin = Origin::Geofeed(Arc::from(&*source.path));
+    fn read_geofeed(&mut self, source: &Arc<Source>, position: u32, diagnostics: &mut Diagnostics) {
+        let origin = Origin::Geofeed(Arc::new(source.path.clone()));
         let (before, mut skipped) = (self.rows.len(), 0);
         read_table(source, &GEOFEED, diagnostics, |[prefix, country, region, city, _], diagnostics| {
             let block = prefix.parse::<Prefix>().map_err(|_| (&prefix, "prefix"));
@@ -108,9 +110,9 @@ impl RowReader {
     }
 
     fn read_networks(&mut self, source: &Arc<Source>, diagnostics: &mut Diagnostics) {
-        let path: Arc<Path> = Arc::from(&*source.path);
+        let path = Arc::new(source.path.clone());
         let mut lines = LineCounter { text: source.text.as_bytes(), offset: 0, line: 1 };
-        let mut first_lines = HashMap::default();
+        let mut listed = Vec::new();
         read_table(source, &NETWORKS, diagnostics, |[cell, north, east, country, region, asn], diagnostics| {
             let (prefix, line) = (cell.parse()?, lines.line_at(cell.offset()));
             let mut place = self.place(&country, &region, diagnostics)?;
@@ -130,14 +132,12 @@ impl RowReader {
                 parse_asn(asn.text()).ok_or_else(|| asn.invalid("expected a number such as 3320 or AS3320"))
             };
             let asn = asn.filled().map(number).transpose()?;
-            if let Some(earlier) = first_lines.insert(prefix, line) {
-                let warning = Diagnostic::warning(format!("{prefix} is also on line {earlier}"));
-                diagnostics.push(warning.at(&cell.span()).help("the later row is used"));
-            }
+            listed.push((prefix, line, cell.offset() as u32, cell.text().len() as u32));
             let origin = Origin::NetworksFile { path: Arc::clone(&path), line };
             self.rows.push(Row { prefix, place: gazetteer::complete(place), asn, origin, geofeed: None });
             Ok(())
         });
+        warn_of_repeats(source, listed, diagnostics);
     }
 
     /// `ZZ` is the code for no country. A region such as `US-CA` stands for its country too.
@@ -164,16 +164,28 @@ impl RowReader {
     }
 }
 
+/// `listed` has each row's prefix and line, and the offset and length of its cell.
+fn warn_of_repeats(source: &Arc<Source>, mut listed: Vec<(Prefix, u32, u32, u32)>, diagnostics: &mut Diagnostics) {
+    listed.sort_unstable();
+    let mut repeats: Vec<_> = listed.array_windows().filter(|[earlier, later]| earlier.0 == later.0).collect();
+    repeats.sort_unstable_by_key(|[_, later]| later.1);
+    for &[(_, earlier, ..), (prefix, _, offset, length)] in repeats {
+        let warning = Diagnostic::warning(format!("{prefix} is also on line {earlier}"));
+        diagnostics
+            .push(warning.at(&source.span(offset as usize..(offset + length) as usize)).help("the later row is used"));
+    }
+}
+
 /// Counts on from the last row, as counting from the top for each would take quadratic time.
 struct LineCounter<'a> {
     text: &'a [u8],
     offset: usize,
-    line: usize,
+    line: u32,
 }
 
 impl LineCounter<'_> {
-    fn line_at(&mut self, offset: usize) -> usize {
-        self.line += self.text[self.offset..offset].iter().filter(|&&byte| byte == b'\n').count();
+    fn line_at(&mut self, offset: usize) -> u32 {
+        self.line += self.text[self.offset..offset].iter().filter(|&&byte| byte == b'\n').count() as u32;
         self.offset = offset;
         self.line
     }

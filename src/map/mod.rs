@@ -1,14 +1,19 @@
 //! Finds the network and scope of an address, and ranks the clusters for each network and class.
 
+mod absorb;
 mod base;
 mod database;
+mod divider;
 mod excerpt;
 mod files;
 mod gazetteer;
 mod learning;
+mod leaves;
 mod lookup;
+mod nearest;
 mod network;
 mod overlay;
+mod packed;
 mod partition;
 mod place;
 mod policy;

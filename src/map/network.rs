@@ -1,14 +1,13 @@
 //! A set of addresses that are in one place and ranked alike.
 
 use std::fmt;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::gazetteer::region_key;
 use super::place::{Place, Region};
 use super::policy::Treatment;
-use super::score::Measurement;
-use crate::config::{ClusterId, Prefix, Selector};
+use crate::config::{Prefix, Selector};
 
 /// A position among the networks of one [`Map`](super::Map). Only [`Network::key`] means anything in another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,8 +38,8 @@ pub struct Network {
     /// Whether `example` is all of it.
     pub is_one_block: bool,
     pub(super) treatment: Arc<Treatment>,
-    /// In rising order of cluster.
-    pub(super) measurements: Box<[(ClusterId, Measurement)]>,
+    /// A position in `Base::measurements`.
+    pub(super) measured: Option<u32>,
 }
 
 /// The source that placed a network.
@@ -51,11 +50,11 @@ pub enum Origin {
     /// Private, loopback and link-local addresses that nothing lists or names.
     Private,
     BuiltIn,
-    Database(Arc<Path>),
-    Geofeed(Arc<Path>),
+    Database(Arc<PathBuf>),
+    Geofeed(Arc<PathBuf>),
     NetworksFile {
-        path: Arc<Path>,
-        line: usize,
+        path: Arc<PathBuf>,
+        line: u32,
     },
 }
 

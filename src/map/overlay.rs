@@ -20,7 +20,7 @@ impl Overlay {
     /// Each block lies in one of the files' networks. One without a slot is a hole in a wider one.
     pub fn new(blocks: &[(Prefix, Option<NetworkId>)]) -> Self {
         let nesting = Nesting::new(blocks.iter().map(|block| block.0));
-        let slot = |index: Option<usize>, ()| index.and_then(|index| blocks[index].1).unwrap_or(NO_SLOT);
+        let slot = |index: Option<u32>, ()| index.and_then(|index| blocks[index as usize].1).unwrap_or(NO_SLOT);
         Self(Tree::new(nesting.innermost.combine(&Runs::new(()), slot)))
     }
 

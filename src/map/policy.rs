@@ -88,7 +88,7 @@ impl<'a> Policy<'a> {
     }
 
     /// The longest prefix that the config names over each address, for [`Self::treat`].
-    pub fn prefixes(&self) -> &Runs<Option<usize>> {
+    pub fn prefixes(&self) -> &Runs<Option<u32>> {
         &self.nesting.innermost
     }
 
@@ -97,7 +97,7 @@ impl<'a> Policy<'a> {
     }
 
     /// A number that is the same for addresses that are treated alike, for [`Self::treatment`].
-    pub fn treat(&mut self, prefix: Option<usize>, asn: Option<u32>, place: &Place) -> usize {
+    pub fn treat(&mut self, prefix: Option<u32>, asn: Option<u32>, place: &Place) -> usize {
         let matching = self.matching(prefix, asn, place);
         if let Some(&known) = self.by_matching.get(&matching) {
             return known;
@@ -133,7 +133,7 @@ impl<'a> Policy<'a> {
     }
 
     /// Most specific first.
-    fn matching(&self, prefix: Option<usize>, asn: Option<u32>, place: &Place) -> Vec<usize> {
+    fn matching(&self, prefix: Option<u32>, asn: Option<u32>, place: &Place) -> Vec<usize> {
         if self.selectors.is_empty() {
             return Vec::new();
         }

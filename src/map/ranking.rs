@@ -1,11 +1,9 @@
 //! Puts the clusters of a class in order for one network.
 
+use super::nearest::{ClusterTree, Site};
 use super::score::{self, Basis, Measured, Score};
-use super::sphere::{ClusterTree, Point};
+use super::sphere::Point;
 use crate::config::{ClassId, ClusterId, Config, Location, Rule};
-
-/// Demand rarely passes this many full clusters, and what does can ask for the whole list.
-pub const MAX_CHOICES: usize = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Choice {
@@ -27,7 +25,7 @@ pub struct Unit<'a> {
 pub struct Ranker {
     points: Vec<Option<Point>>,
     /// Each cluster's turn among equal scores.
-    turns: Vec<usize>,
+    turns: Vec<u16>,
     costs: Vec<Score>,
     /// By class.
     loss_penalties: Vec<Score>,
@@ -40,15 +38,10 @@ pub struct Ranker {
 struct Group {
     /// In rising order.
     clusters: Vec<ClusterId>,
-    tiers: Vec<Tier>,
-}
-
-/// The clusters of a group that cost the same, so that the nearest of them are the best.
-#[derive(Debug)]
-struct Tier {
+    /// By cost and then turn, which is their order where distance tells nothing.
     in_turn: Vec<ClusterId>,
-    located: ClusterTree,
     unlocated_in_turn: Vec<ClusterId>,
+    located: ClusterTree,
 }
 
 impl Ranker {
@@ -59,7 +52,7 @@ impl Ranker {
         largest_first.sort_by(|&a, &b| capacity(b).total_cmp(&capacity(a)));
         let mut turns = vec![0; points.len()];
         for (turn, index) in largest_first.into_iter().enumerate() {
-            turns[index] = turn;
+            turns[index] = turn as u16;
         }
 
         let costs = config.clusters.iter().map(|cluster| Score::from_duration(cluster.cost)).collect();
@@ -91,46 +84,53 @@ impl Ranker {
 
     /// The clusters that are the nearest of some class, cost included, in rising order.
     pub fn nearest(&self, point: Point) -> Vec<ClusterId> {
-        let score = |&cluster: &ClusterId| self.estimate(Some(point), cluster).map(|it| it.plus(self.cost(cluster)));
-        let of_group = |group: &Group| {
-            group.tiers.iter().filter_map(|tier| tier.located.nearest(point, 1).next()).min_by_key(score)
-        };
+        // Ties do not go by turn: a change of capacity must not change the keys of networks.
+        let of_group = |group: &Group| group.located.best(point, 1, |cluster| cluster.0).next();
         let mut nearest: Vec<_> = self.groups.iter().filter_map(of_group).collect();
         nearest.sort_unstable();
         nearest.dedup();
         nearest
     }
 
-    pub fn all(&self, unit: &Unit) -> Vec<Choice> {
-        self.rank(unit, self.group_of(unit).clusters.clone())
+    /// The distance to the farthest of the `count` best clusters, in the class where that is shortest.
+    pub fn kilometres_to_best(&self, point: Point, count: usize) -> Option<f64> {
+        let of_group = |group: &Group| {
+            let best = group.located.best(point, count, |cluster| cluster.0);
+            let distances: Vec<_> = best.filter_map(|it| Some(point.kilometres_to(self.points[it.index()]?))).collect();
+            (distances.len() == count).then(|| distances.into_iter().fold(0.0, f64::max))
+        };
+        self.groups.iter().filter_map(of_group).reduce(f64::min)
     }
 
-    /// The start of [`Self::all`], found without looking at every cluster.
-    pub fn best(&self, unit: &Unit) -> Vec<Choice> {
-        let group = self.group_of(unit);
-        // A measured cluster may fall behind those that are farther away.
-        let count = MAX_CHOICES + unit.measurements.len();
+    /// The plain way: it scores every cluster that the unit may use.
+    pub fn all(&self, unit: &Unit) -> Vec<Choice> {
+        self.rank(unit, unit.location.map(Point::new), &self.group_of(unit).clusters)
+    }
+
+    /// The first `count` of [`Self::all`], found without looking at every cluster.
+    pub fn best(&self, unit: &Unit, count: usize) -> Vec<Choice> {
+        let (group, point) = (self.group_of(unit), unit.location.map(Point::new));
         let mut candidates = Vec::new();
-        for tier in &group.tiers {
-            match unit.location {
-                Some(location) => {
-                    candidates.extend(tier.located.nearest(Point::new(location), count));
-                    candidates.extend(tier.unlocated_in_turn.iter().take(count));
-                }
-                None => candidates.extend(tier.in_turn.iter().take(count)),
+        if !unit.rule.is_some_and(|rule| rule.only) {
+            // A measured cluster may fall behind those that are farther away.
+            let wanted = count.min(group.clusters.len()) + unit.measurements.len();
+            let in_turn = if point.is_some() { &group.unlocated_in_turn } else { &group.in_turn };
+            if let Some(point) = point {
+                candidates.extend(group.located.best(point, wanted, |cluster| self.turns[cluster.index()]));
+            }
+            candidates.extend(in_turn.iter().take(wanted));
+            if !unit.measurements.is_empty() {
+                candidates.retain(|&cluster| score::find(unit.measurements, cluster).is_none());
+                candidates.extend(unit.measurements.iter().map(|it| it.0).filter(|&cluster| group.has(cluster)));
             }
         }
-        candidates.extend(unit.measurements.iter().map(|&(cluster, _)| cluster).filter(|&cluster| group.has(cluster)));
-        candidates.sort_unstable();
-        candidates.dedup();
-        let mut choices = self.rank(unit, candidates);
-        choices.truncate(MAX_CHOICES);
+        let mut choices = self.rank(unit, point, &candidates);
+        choices.truncate(count);
         choices
     }
 
     /// The rule's clusters, then the rest of `candidates` by score.
-    fn rank(&self, unit: &Unit, candidates: Vec<ClusterId>) -> Vec<Choice> {
-        let point = unit.location.map(Point::new);
+    fn rank(&self, unit: &Unit, point: Option<Point>, candidates: &[ClusterId]) -> Vec<Choice> {
         let estimate = |cluster: ClusterId| self.estimate(point, cluster);
         let penalty = self.loss_penalties[unit.class.index()];
         let correction =
@@ -151,7 +151,8 @@ impl Ranker {
             .collect();
         if !unit.rule.is_some_and(|rule| rule.only) {
             let ruled = choices.len();
-            choices.extend(candidates.into_iter().filter(|cluster| !preferred.contains(cluster)).map(choice));
+            choices.reserve_exact(candidates.len());
+            choices.extend(candidates.iter().copied().filter(|cluster| !preferred.contains(cluster)).map(choice));
             choices[ruled..].sort_unstable_by_key(|choice| (choice.score, self.turns[choice.cluster.index()]));
         }
         choices
@@ -162,18 +163,15 @@ impl Ranker {
     }
 
     fn group(&self, clusters: &[ClusterId]) -> Group {
-        let mut sorted = clusters.to_vec();
-        sorted.sort_unstable_by_key(|&cluster| (self.cost(cluster), self.turns[cluster.index()]));
-        let tiers = sorted.chunk_by(|&a, &b| self.cost(a) == self.cost(b)).map(|in_turn| self.tier(in_turn));
-        Group { clusters: clusters.to_vec(), tiers: tiers.collect() }
-    }
-
-    fn tier(&self, in_turn: &[ClusterId]) -> Tier {
+        let mut in_turn = clusters.to_vec();
+        in_turn.sort_unstable_by_key(|&cluster| (self.cost(cluster), self.turns[cluster.index()]));
         let point = |cluster: ClusterId| self.points[cluster.index()];
-        Tier {
-            located: ClusterTree::new(in_turn.iter().filter_map(|&cluster| Some((point(cluster)?, cluster))).collect()),
+        let site = |&cluster: &ClusterId| Some(Site { cluster, point: point(cluster)?, cost: self.cost(cluster) });
+        Group {
+            clusters: clusters.to_vec(),
+            located: ClusterTree::new(&mut Vec::from_iter(clusters.iter().filter_map(site))),
             unlocated_in_turn: in_turn.iter().copied().filter(|&cluster| point(cluster).is_none()).collect(),
-            in_turn: in_turn.to_vec(),
+            in_turn,
         }
     }
 }

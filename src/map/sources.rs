@@ -1,13 +1,14 @@
 //! Everything that the map is made from, as read from its files.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::SystemTime;
 
 use super::network::Origin;
+use super::packed::Packed;
 use super::place::Place;
-use super::score::Measurement;
+use super::score::Measured;
 use super::space::Runs;
-use crate::config::{ClusterId, Prefix};
+use crate::config::Prefix;
 
 pub struct Sources {
     pub geo: Geo,
@@ -21,7 +22,7 @@ pub struct Sources {
 /// A geo database, or the built-in table.
 pub struct Geo {
     /// Positions in `places`.
-    pub runs: Runs<u32>,
+    pub runs: Packed,
     pub places: Vec<Place>,
     pub origin: Origin,
     pub build_time: Option<SystemTime>,
@@ -34,10 +35,11 @@ pub struct Row {
     pub asn: Option<u32>,
     pub origin: Origin,
     /// The position of its file in `MapFiles::geofeeds`.
-    pub geofeed: Option<usize>,
+    pub geofeed: Option<u32>,
 }
 
-pub type Latency = BTreeMap<Prefix, BTreeMap<ClusterId, Measurement>>;
+/// In rising order of prefix, each once.
+pub type Latency = Vec<(Prefix, Arc<Measured>)>;
 
 impl Geo {
     /// The position of the place about which nothing is known.
@@ -45,7 +47,7 @@ impl Geo {
 
     /// One that places nothing yet.
     pub fn new(origin: Origin, build_time: Option<SystemTime>) -> Self {
-        Self { runs: Runs::new(Self::NOWHERE), places: vec![Place::default()], origin, build_time }
+        Self { runs: Packed::new(Self::NOWHERE), places: vec![Place::default()], origin, build_time }
     }
 
     pub fn add(&mut self, place: Place) -> u32 {

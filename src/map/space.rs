@@ -27,13 +27,17 @@ pub fn bounds(address: IpAddr, length: u8) -> (u128, u128) {
 
 /// The widest aligned block that starts at `first` and does not pass `last`.
 pub fn first_block(first: u128, last: u128) -> Prefix {
-    let fitting = (last - first).checked_add(1).map_or(128, u128::ilog2);
-    let length = 128 - fitting.min(first.trailing_zeros());
+    let length = 128 - host_bits(first, last);
     Prefix::new(Ipv6Addr::from_bits(first).into(), length as u8).expect("the length is at most 128")
 }
 
+/// Those of [`first_block`].
+pub fn host_bits(first: u128, last: u128) -> u32 {
+    (last - first).checked_add(1).map_or(128, u128::ilog2).min(first.trailing_zeros())
+}
+
 /// A value for every position. Neighbouring runs differ.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Runs<T> {
     /// Rising, from zero.
     pub starts: Vec<u128>,
@@ -43,6 +47,12 @@ pub struct Runs<T> {
 impl<T: Copy + PartialEq> Runs<T> {
     pub fn new(everywhere: T) -> Self {
         Self { starts: vec![0], values: vec![everywhere] }
+    }
+
+    /// One that has no value yet, not even at zero. Room that stays unused is never touched, while growing step by
+    /// step leaves holes in the heap.
+    pub fn with_capacity(most: usize) -> Self {
+        Self { starts: Vec::with_capacity(most), values: Vec::with_capacity(most) }
     }
 
     /// Gives `value` to everything from `start` on. No earlier call may have had a higher `start`.
@@ -57,6 +67,14 @@ impl<T: Copy + PartialEq> Runs<T> {
         }
     }
 
+    /// As [`Self::set_from`], but earlier calls may have had any `start`.
+    pub fn reset_from(&mut self, start: u128, value: T) {
+        while self.starts.pop_if(|last| *last > start).is_some() {
+            self.values.pop();
+        }
+        self.set_from(start, value);
+    }
+
     /// Gives `value` to everything after `last`, if there is anything.
     pub fn set_after(&mut self, last: u128, value: T) {
         if let Some(start) = last.checked_add(1) {
@@ -69,70 +87,85 @@ impl<T: Copy + PartialEq> Runs<T> {
         self.starts.get(index + 1).map_or(u128::MAX, |next| next - 1)
     }
 
+    /// Each run's start and value.
+    pub fn changes(&self) -> impl Iterator<Item = (u128, T)> {
+        self.starts.iter().copied().zip(self.values.iter().copied())
+    }
+
     /// Calls `join`, in rising order, wherever either side changes.
-    pub fn combine<U: Copy, V: Copy + PartialEq>(&self, other: &Runs<U>, mut join: impl FnMut(T, U) -> V) -> Runs<V> {
-        // Room that stays unused is never touched, while growing step by step leaves holes in the heap.
-        let most = self.starts.len() + other.starts.len();
-        let mut joined = Runs { starts: Vec::with_capacity(most), values: Vec::with_capacity(most) };
-        let (other_starts, other_values) = (&other.starts[..], &other.values[..]);
-        let mut next = 0;
-        for (index, (&start, &value)) in self.starts.iter().zip(&self.values).enumerate() {
-            if next < other_starts.len() && other_starts[next] == start {
-                next += 1;
-            }
-            joined.set_from(start, join(value, other_values[next - 1]));
-            let end = self.end(index);
-            while next < other_starts.len() && other_starts[next] <= end {
-                joined.set_from(other_starts[next], join(value, other_values[next]));
-                next += 1;
-            }
-        }
+    pub fn combine<U: Copy + PartialEq, V: Copy + PartialEq>(
+        &self,
+        other: &Runs<U>,
+        mut join: impl FnMut(T, U) -> V,
+    ) -> Runs<V> {
+        let mut joined = Runs::with_capacity(self.starts.len() + other.starts.len());
+        beside(self.changes(), other.changes())
+            .for_each(|(start, (own, other))| joined.set_from(start, join(own, other)));
         joined
     }
+}
+
+/// Both values, from each position where either changes. Each side starts at zero.
+pub fn beside<T: Copy, U: Copy>(
+    left: impl Iterator<Item = (u128, T)>,
+    right: impl Iterator<Item = (u128, U)>,
+) -> impl Iterator<Item = (u128, (T, U))> {
+    let (mut left, mut right, mut values) = (left.peekable(), right.peekable(), (None, None));
+    std::iter::from_fn(move || {
+        let start = match (left.peek(), right.peek()) {
+            (Some(left), Some(right)) => left.0.min(right.0),
+            (Some(&(start, _)), None) | (None, Some(&(start, _))) => start,
+            (None, None) => return None,
+        };
+        values.0 = left.next_if(|next| next.0 == start).map(|next| next.1).or(values.0);
+        values.1 = right.next_if(|next| next.0 == start).map(|next| next.1).or(values.1);
+        Some((start, values.0.zip(values.1)?))
+    })
 }
 
 /// How a list of prefixes lie inside each other. Of two equal ones, the later counts as the inner.
 pub struct Nesting {
     /// The index of the longest prefix over each position.
-    pub innermost: Runs<Option<usize>>,
-    parents: Vec<Option<usize>>,
+    pub innermost: Runs<Option<u32>>,
+    parents: Vec<Option<u32>>,
 }
 
 impl Nesting {
     pub fn new(prefixes: impl IntoIterator<Item = Prefix>) -> Self {
-        let mut parents = Vec::new();
-        let mut pieces = Vec::new();
-        for (index, prefix) in prefixes.into_iter().enumerate() {
-            parents.push(None);
-            pieces.push((bounds(prefix.address(), prefix.length()), prefix.address().is_ipv4(), index));
-        }
-        pieces.sort_unstable_by_key(|&((first, last), _, index)| (first, std::cmp::Reverse(last), index));
+        let piece = |(prefix, index): (Prefix, u32)| {
+            let (first, last) = bounds(prefix.address(), prefix.length());
+            (first, (first ^ last).leading_zeros(), index, prefix.address().is_ipv4())
+        };
+        let mut pieces: Vec<_> = prefixes.into_iter().zip(0..).map(piece).collect();
+        pieces.sort_unstable();
+        let mut parents = vec![None; pieces.len()];
 
         // Each family nests alone, or `::/0` would hold all of IPv4.
         let [ipv4, ipv6] = [true, false].map(|family| {
             let mut runs = Runs::new(None);
             let mut open = Vec::new();
-            for &((first, last), _, index) in pieces.iter().filter(|piece| piece.1 == family) {
+            for &(first, depth, index, _) in pieces.iter().filter(|piece| piece.3 == family) {
                 close(&mut open, &mut runs, |end| end < first);
-                parents[index] = open.last().map(|&(_, parent)| parent);
+                parents[index as usize] = open.last().map(|&(_, parent)| parent);
                 runs.set_from(first, Some(index));
-                open.push((last, index));
+                open.push((first | u128::MAX.unbounded_shr(depth), index));
             }
             close(&mut open, &mut runs, |_| true);
             runs
         });
+        drop(pieces);
         let is_ipv4 = Runs { starts: vec![0, IPV4_FIRST, IPV4_LAST + 1], values: vec![false, true, false] };
         let ipv6 = ipv6.combine(&is_ipv4, |index, is_ipv4| index.filter(|_| !is_ipv4));
         Self { innermost: ipv4.combine(&ipv6, Option::or), parents }
     }
 
     /// `innermost` and the prefixes around it, longest first.
-    pub fn outward(&self, innermost: Option<usize>) -> impl Iterator<Item = usize> {
-        std::iter::successors(innermost, |&index| self.parents[index])
+    pub fn outward(&self, innermost: Option<u32>) -> impl Iterator<Item = usize> {
+        std::iter::successors(innermost, |&index| self.parents[index as usize]).map(|index| index as usize)
     }
 }
 
-fn close(open: &mut Vec<(u128, usize)>, runs: &mut Runs<Option<usize>>, is_over: impl Fn(u128) -> bool) {
+fn close(open: &mut Vec<(u128, u32)>, runs: &mut Runs<Option<u32>>, is_over: impl Fn(u128) -> bool) {
     while let Some((last, _)) = open.pop_if(|&mut (last, _)| is_over(last)) {
         runs.set_after(last, open.last().map(|&(_, parent)| parent));
     }

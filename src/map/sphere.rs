@@ -1,13 +1,9 @@
-//! Distances on Earth, and the clusters nearest to a point.
+//! Distances on Earth.
 
-use crate::config::{ClusterId, Location};
+use crate::config::Location;
 
 /// The mean radius.
 const EARTH_RADIUS_KM: f64 = 6371.0;
-
-/// Clusters less than this much farther than the last one asked for may round to its score, and so tie with it.
-/// It is wide enough for the far side of the Earth, where a straight line hardly grows with the distance.
-const TIE: f64 = 1.0 / EARTH_RADIUS_KM;
 
 /// A point on the unit sphere. Straight lines between such points sort as distances over the surface do.
 #[derive(Debug, Clone, Copy, Default)]
@@ -30,6 +26,24 @@ impl Point {
         Self(std::array::from_fn(|axis| self.0[axis] + other.0[axis]))
     }
 
+    pub fn times(self, weight: f64) -> Self {
+        Self(self.0.map(|coordinate| coordinate * weight))
+    }
+
+    /// The weighted sum of the squares of the straight lines to some points, given their `sum` and `weight`.
+    pub fn squared_kilometres_to_all(self, sum: Self, weight: f64) -> f64 {
+        let alignment: f64 = (0..3).map(|axis| self.0[axis] * sum.0[axis]).sum();
+        2.0 * (weight - alignment) * EARTH_RADIUS_KM.powi(2)
+    }
+
+    /// Never more than [`Self::kilometres_to`], within 0.1% of it up to 6,000 km, and far quicker.
+    pub fn least_kilometres_to(self, other: Self) -> f64 {
+        let half = self.chord(other) / 2.0;
+        let square = half * half;
+        // The start of the series for the arcsine, less a little for rounding.
+        2.0 * EARTH_RADIUS_KM * half * (1.0 - 1e-9 + square * (1.0 / 6.0 + square * 3.0 / 40.0))
+    }
+
     pub fn kilometres_to(self, other: Self) -> f64 {
         2.0 * EARTH_RADIUS_KM * (self.chord(other) / 2.0).min(1.0).asin()
     }
@@ -40,61 +54,31 @@ impl Point {
     }
 }
 
-/// A k-d tree: the middle of each slice divides the rest along one axis, and the axes take turns.
-#[derive(Debug)]
-pub struct ClusterTree(Vec<(Point, ClusterId)>);
-
-impl ClusterTree {
-    pub fn new(mut clusters: Vec<(Point, ClusterId)>) -> Self {
-        arrange(&mut clusters, 0);
-        Self(clusters)
-    }
-
-    /// The `count` nearest clusters and any that may tie with the last, nearest first.
-    pub fn nearest(&self, point: Point, count: usize) -> impl Iterator<Item = ClusterId> + use<> {
-        let mut search = Search { point, count, reach: f64::INFINITY, found: Vec::with_capacity(count + 1) };
-        search.visit(&self.0, 0);
-        search.found.into_iter().map(|(_, cluster)| cluster)
-    }
+/// The smallest box around some points.
+#[derive(Debug, Clone, Copy)]
+pub struct Bounds {
+    low: [f64; 3],
+    high: [f64; 3],
 }
 
-fn arrange(clusters: &mut [(Point, ClusterId)], axis: usize) {
-    if clusters.len() > 1 {
-        let (below, _, above) =
-            clusters.select_nth_unstable_by(clusters.len() / 2, |a, b| a.0.0[axis].total_cmp(&b.0.0[axis]));
-        arrange(below, (axis + 1) % 3);
-        arrange(above, (axis + 1) % 3);
-    }
-}
-
-struct Search {
-    point: Point,
-    count: usize,
-    reach: f64,
-    found: Vec<(f64, ClusterId)>,
-}
-
-impl Search {
-    fn visit(&mut self, clusters: &[(Point, ClusterId)], axis: usize) {
-        let (below, rest) = clusters.split_at(clusters.len() / 2);
-        let [(middle, cluster), above @ ..] = rest else { return };
-        let offset = self.point.0[axis] - middle.0[axis];
-        let (near, far) = if offset < 0.0 { (below, above) } else { (above, below) };
-        self.visit(near, (axis + 1) % 3);
-        if offset.abs() <= self.reach {
-            self.offer((self.point.chord(*middle), *cluster));
-            self.visit(far, (axis + 1) % 3);
-        }
+impl Bounds {
+    pub fn around(points: impl Iterator<Item = Point>) -> Self {
+        points.fold(Self { low: [1.0; 3], high: [-1.0; 3] }, |Self { low, high }, point| Self {
+            low: std::array::from_fn(|axis| low[axis].min(point.0[axis])),
+            high: std::array::from_fn(|axis| high[axis].max(point.0[axis])),
+        })
     }
 
-    fn offer(&mut self, candidate: (f64, ClusterId)) {
-        if candidate.0 > self.reach {
-            return;
-        }
-        self.found.insert(self.found.partition_point(|found| *found < candidate), candidate);
-        if let Some(&(last, _)) = self.found.get(self.count - 1) {
-            self.reach = last + TIE;
-            while self.found.pop_if(|found| found.0 > self.reach).is_some() {}
-        }
+    /// Where `point` lies along the longest side.
+    pub fn along(&self, point: Point) -> f64 {
+        let side = |axis: usize| self.high[axis] - self.low[axis];
+        point.0[(1..3).fold(0, |longest, axis| if side(axis) > side(longest) { axis } else { longest })]
+    }
+
+    /// Nothing in the box is nearer.
+    pub fn least_kilometres_to(&self, point: Point) -> f64 {
+        point.least_kilometres_to(Point(std::array::from_fn(|axis| {
+            point.0[axis].max(self.low[axis]).min(self.high[axis])
+        })))
     }
 }

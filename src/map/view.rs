@@ -1,7 +1,7 @@
 //! The map in force: the files' networks, and what posted measurements have changed.
 
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::SystemTime;
 
 use foldhash::HashMap;
@@ -10,7 +10,7 @@ use super::base::Base;
 use super::lookup::Located;
 use super::network::{Network, NetworkId};
 use super::overlay::{Overlay, SLOTS};
-use super::ranking::Choice;
+use super::ranking::{Choice, Unit};
 use super::score::{Measured, Score};
 use crate::config::{ClassId, ClusterId, Config, Match, Prefix};
 use crate::input::Diagnostics;
@@ -20,9 +20,11 @@ pub struct Map {
     pub(super) base: Arc<Base>,
     pub(super) overlay: Option<Overlay>,
     /// The slots in use, and the files' networks that are ranked anew.
-    pub(super) ranked: HashMap<NetworkId, Ranked>,
+    pub(super) ranked: HashMap<NetworkId, Arc<Ranked>>,
     /// Some of each network's measured prefixes, busiest first.
     pub(super) busiest: HashMap<NetworkId, Vec<Prefix>>,
+    /// The rankings that deriving this map took, by a hash of all that they depend on.
+    pub(super) remembered: HashMap<u128, Remembered>,
 }
 
 /// A ranking that posted measurements gave.
@@ -33,6 +35,21 @@ pub(super) struct Ranked {
     pub measurements: Box<Measured>,
     /// By class.
     pub lists: Vec<Vec<Choice>>,
+}
+
+/// What tells one ranking of a network from another.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Verdict {
+    /// Rankings are alike if this is: the first few choices of each class.
+    pub signature: Vec<ClusterId>,
+    pub first_choices: Vec<ClusterId>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Remembered {
+    pub verdict: Arc<Verdict>,
+    /// Whole rankings are large, so only those that the map uses are kept.
+    pub ranked: Weak<Ranked>,
 }
 
 /// The rule that decides a unit.
@@ -61,7 +78,13 @@ impl Map {
     }
 
     pub(super) fn unmeasured(base: Arc<Base>) -> Self {
-        Self { base, overlay: None, ranked: HashMap::default(), busiest: HashMap::default() }
+        Self {
+            base,
+            overlay: None,
+            ranked: HashMap::default(),
+            busiest: HashMap::default(),
+            remembered: HashMap::default(),
+        }
     }
 
     /// `address` is canonical: `::ffff:a.b.c.d` has been made IPv4.
@@ -113,7 +136,7 @@ impl Map {
         self.base.network(self.home(network))
     }
 
-    /// The start of [`Self::all_choices`]: at most 12.
+    /// The start of [`Self::all_choices`]: at most 12, or 8 in a map of millions of units.
     pub fn choices(&self, network: NetworkId, class: ClassId) -> &[Choice] {
         match self.ranked.get(&network) {
             Some(ranked) => &ranked.lists[class.index()],
@@ -122,20 +145,17 @@ impl Map {
         }
     }
 
+    /// The first `count` of [`Self::all_choices`], found without looking at every cluster.
+    pub fn best_choices(&self, network: NetworkId, class: ClassId, count: usize) -> Vec<Choice> {
+        let mut choices =
+            self.rank(network, class, |unit| self.base.ranker.best(unit, count.max(self.base.kept_choices)));
+        choices.truncate(count);
+        choices
+    }
+
     /// Every cluster that the unit may use, best first.
     pub fn all_choices(&self, network: NetworkId, class: ClassId) -> Vec<Choice> {
-        let all = |home, measurements| self.base.ranker.all(&self.base.unit(home, class, measurements));
-        match self.ranked.get(&network) {
-            Some(Ranked { home, measurements, lists }) => {
-                // The start is not wholly in the order of the scores, as a cluster needs a margin to pass another.
-                let start = &lists[class.index()];
-                let mut choices = all(*home, measurements);
-                choices[..start.len()].copy_from_slice(start);
-                choices
-            }
-            None if self.is_used(network) => all(network, &self.network(network).measurements),
-            None => Vec::new(),
-        }
+        self.rank(network, class, |unit| self.base.ranker.all(unit))
     }
 
     /// Whether the score rests on neither a measurement nor a distance.
@@ -163,6 +183,21 @@ impl Map {
     /// When the geo database, or the one behind the built-in table, was made. `None` if neither is loaded.
     pub fn geo_build_time(&self) -> Option<SystemTime> {
         self.base.geo_build_time
+    }
+
+    /// `by_score` gives at least as many choices as are kept.
+    fn rank(&self, network: NetworkId, class: ClassId, by_score: impl Fn(&Unit) -> Vec<Choice>) -> Vec<Choice> {
+        match self.ranked.get(&network) {
+            Some(ranked) => {
+                // The start is not wholly in the order of the scores, as a cluster needs a margin to pass another.
+                let start = &ranked.lists[class.index()];
+                let mut choices = by_score(&self.base.unit(ranked.home, class, &ranked.measurements));
+                choices[..start.len()].copy_from_slice(start);
+                choices
+            }
+            None if self.is_used(network) => by_score(&self.base.unit(network, class, self.base.measurements(network))),
+            None => Vec::new(),
+        }
     }
 
     /// An unused slot is at home in the first network, which every map has.

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::gazetteer;
 use super::network::Origin;
+use super::packed;
 use super::place::{self, Place};
 use super::sources::Geo;
 use super::space::IPV4_FIRST;
@@ -18,7 +19,7 @@ const IPV6_SHIFT: u32 = 128 - 48;
 
 pub fn read() -> Geo {
     let bytes = miniz_oxide::inflate::decompress_to_vec_zlib(TABLE).ok();
-    bytes.and_then(|bytes| parse(Numbers { bytes: &bytes, next: 0 })).expect("the built-in table is whole")
+    bytes.and_then(|bytes| parse(Numbers(bytes.iter()))).expect("the built-in table is whole")
 }
 
 fn parse(mut numbers: Numbers) -> Option<Geo> {
@@ -41,8 +42,6 @@ fn parse(mut numbers: Numbers) -> Option<Geo> {
     for (origin, shift) in [(IPV4_FIRST, IPV4_SHIFT), (0, IPV6_SHIFT)] {
         let mut block = 0;
         let count = numbers.read() as usize;
-        geo.runs.starts.reserve_exact(count);
-        geo.runs.values.reserve_exact(count);
         for _ in 0..count {
             block += numbers.read();
             geo.runs.set_from(origin | (block as u128) << shift, numbers.read() as u32);
@@ -51,29 +50,17 @@ fn parse(mut numbers: Numbers) -> Option<Geo> {
     Some(geo)
 }
 
-struct Numbers<'a> {
-    bytes: &'a [u8],
-    next: usize,
-}
+struct Numbers<'a>(std::slice::Iter<'a, u8>);
 
 impl<'a> Numbers<'a> {
-    /// LEB128.
     fn read(&mut self) -> u64 {
-        let (mut number, mut shift) = (0, 0);
-        loop {
-            let byte = self.bytes[self.next];
-            self.next += 1;
-            number |= (byte as u64 & 0x7f) << shift;
-            shift += 7;
-            if byte < 0x80 {
-                return number;
-            }
-        }
+        packed::read(&mut self.0) as u64
     }
 
     fn read_text(&mut self) -> Option<&'a str> {
         let length = self.read() as usize;
-        self.next += length;
-        str::from_utf8(&self.bytes[self.next - length..self.next]).ok()
+        let (text, rest) = self.0.as_slice().split_at_checked(length)?;
+        self.0 = rest.iter();
+        str::from_utf8(text).ok()
     }
 }

@@ -37,7 +37,7 @@ pub fn blend(base: &Base, home: NetworkId, agreed: &Measured, readings: &[Readin
         None => other,
     };
 
-    let mut blended: BTreeMap<_, _> = network.measurements.iter().copied().collect();
+    let mut blended: BTreeMap<_, _> = base.measurements(home).iter().copied().collect();
     blended.extend(agreed.iter().map(|&(cluster, measurement)| (cluster, shifted(measurement))));
     for &Reading { cluster, measurement, trust } in readings {
         let assumed = blended.get(&cluster).copied().or_else(|| Some(correction.added_to(estimate(cluster)?)));
@@ -54,7 +54,7 @@ pub fn rank<'a>(
     standing: impl Fn(ClassId) -> &'a [Choice],
 ) -> Ranked {
     let lists = (0..base.class_count).map(ClassId::from_index).map(|class| {
-        let mut choices = base.ranker.best(&base.unit(home, class, &measurements));
+        let mut choices = base.ranker.best(&base.unit(home, class, &measurements), base.kept_choices);
         settle(&mut choices, standing(class));
         choices
     });

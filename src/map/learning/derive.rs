@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::blend::{blend, rank};
+use super::blend::blend;
+use super::memory::{Memory, Question};
 use super::pieces::{self, Piece};
-use super::slots::{self, Group, MAX_BLOCKS, Signature};
+use super::slots::{self, Group, MAX_BLOCKS};
 use super::store::RoundTrips;
 use crate::config::{ClassId, ClusterId, Prefix};
 use crate::map::network::NetworkId;
 use crate::map::overlay::Overlay;
 use crate::map::score::{Measured, Measurement};
-use crate::map::view::{Map, Ranked};
+use crate::map::view::{Map, Verdict};
 
 /// So many prefixes, and such a share of those that compare clusters, speak for the rest of their network. A few
 /// may be one provider's bad route.
@@ -44,6 +45,7 @@ pub struct Effects {
 struct Derivation<'a> {
     previous: &'a Map,
     next: Map,
+    memory: Memory<'a>,
     groups: Vec<Group>,
     /// Blocks that rank as their network does, inside a wider prefix that may not.
     holes: Vec<Prefix>,
@@ -54,7 +56,8 @@ impl RoundTrips {
     pub fn derive(&self, previous: &Map, now: Duration) -> (Map, Effects) {
         let (mut pieces, unfinished) = pieces::cut(&previous.base, self, now);
         let next = Map::unmeasured(Arc::clone(&previous.base));
-        let mut derivation = Derivation { previous, next, groups: Vec::new(), holes: Vec::new() };
+        let mut derivation =
+            Derivation { previous, next, memory: Memory::of(previous), groups: Vec::new(), holes: Vec::new() };
         for pieces in pieces.chunk_by_mut(|a, b| a.home == b.home) {
             pieces.sort_by(|a, b| b.activity.total_cmp(&a.activity));
             derivation.add_network(pieces[0].home, pieces);
@@ -72,28 +75,32 @@ impl Derivation<'_> {
         let whole = pieces.iter().find(|piece| network.is_one_block && piece.block == network.example);
         let agreed = if whole.is_some() { Box::default() } else { self.agreement(home, pieces) };
         if whole.is_some() || !agreed.is_empty() {
-            let measurements = blend(base, home, &agreed, whole.map_or(&[], |whole| &whole.readings));
-            self.next.ranked.insert(home, rank(base, home, measurements, |class| previous.choices(home, class)));
+            let readings = whole.map_or(&[][..], |whole| &whole.readings);
+            let question = Question { home, agreed: &agreed, readings, standing: (previous, home) };
+            self.next.ranked.insert(home, self.memory.ranked(&question));
         }
 
-        let usual = || (0..base.class_count).map(|class| self.next.choices(home, ClassId::from_index(class)));
-        let usual_signature = slots::signature(usual());
-        let usual_firsts: Vec<_> = usual().filter_map(|list| Some(list.first()?.cluster)).collect();
+        let usual = Verdict::of((0..base.class_count).map(|class| self.next.choices(home, ClassId::from_index(class))));
         // A private prefix that stayed in its network would be steered by its resolver.
         let is_private = base.private == Some(home);
-        let mut groups = BTreeMap::<Signature, Group>::new();
+        let mut groups = BTreeMap::new();
         let (mut staying, mut holes) = (Vec::new(), Vec::new());
         for piece in pieces {
-            let ranked = self.rank_piece(piece, &agreed, &self.next);
-            let signature = ranked.signature();
-            if whole.is_some_and(|whole| whole.block == piece.block) || (signature == usual_signature && !is_private) {
+            let question = question(piece, &agreed, previous, &self.next);
+            let is_whole = whole.is_some_and(|whole| whole.block == piece.block);
+            let verdict = (!is_whole).then(|| self.memory.verdict(&question));
+            let Some(verdict) = verdict.filter(|verdict| verdict.signature != usual.signature || is_private) else {
                 staying.push(piece.block);
                 holes.extend(piece.is_nested.then_some(piece.block));
                 continue;
-            }
-            let changes_first_choice = ranked.first_choices() != usual_firsts;
-            let group = Group { ranked, blocks: Vec::new(), activity: 0.0, changes_first_choice };
-            let group = groups.entry(signature).or_insert(group);
+            };
+            let changes_first_choice = verdict.first_choices != usual.first_choices;
+            let group = groups.entry(verdict).or_insert_with(|| Group {
+                ranked: self.memory.ranked(&question),
+                blocks: Vec::new(),
+                activity: 0.0,
+                changes_first_choice,
+            });
             group.blocks.push(piece.block);
             group.activity += piece.activity;
         }
@@ -104,16 +111,8 @@ impl Derivation<'_> {
         self.note_busiest(home, &staying);
     }
 
-    /// A piece defends the order of its slot if it had one, and else that of its network in `map`.
-    fn rank_piece(&self, piece: &Piece, agreed: &Measured, map: &Map) -> Ranked {
-        let base = &self.previous.base;
-        let was_in = self.previous.locate(piece.block.address()).network;
-        let map = if was_in == piece.home { map } else { self.previous };
-        rank(base, piece.home, blend(base, piece.home, agreed, &piece.readings), |class| map.choices(was_in, class))
-    }
-
     /// The typical measurements of the prefixes that agree on their first choices, if enough do.
-    fn agreement(&self, home: NetworkId, pieces: &[Piece]) -> Box<Measured> {
+    fn agreement(&mut self, home: NetworkId, pieces: &[Piece]) -> Box<Measured> {
         let quorum = if self.previous.ranked.contains_key(&home) { TO_KEEP_AGREEING } else { TO_AGREE };
         // A prefix that one cluster has measured compares nothing, and addresses without a place share nothing.
         let voters = pieces.iter().filter(|piece| piece.readings.len() > 1);
@@ -124,11 +123,12 @@ impl Derivation<'_> {
         }
         let mut camps = BTreeMap::<_, Vec<_>>::new();
         for piece in voters.values() {
-            let ranked = self.rank_piece(piece, &[], self.previous);
-            camps.entry(ranked.first_choices()).or_default().push(ranked.measurements);
+            let verdict = self.memory.verdict(&question(piece, &[], self.previous, self.previous));
+            camps.entry(verdict.first_choices.clone()).or_default().push(piece);
         }
         let needed = quorum.prefixes.max((voters.len() as f64 * quorum.share).ceil() as usize);
-        camps.values().find(|camp| camp.len() >= needed).map(|camp| medians(camp)).unwrap_or_default()
+        let camp = camps.values().find(|camp| camp.len() >= needed).into_iter().flatten();
+        medians(&Vec::from_iter(camp.map(|piece| blend(&self.previous.base, home, &[], &piece.readings))))
     }
 
     fn note_busiest(&mut self, network: NetworkId, blocks: &[Prefix]) {
@@ -150,8 +150,16 @@ impl Derivation<'_> {
             self.next.overlay = Some(Overlay::new(&blocks));
         }
         let left_out = wanted - prefixes + unfinished + self.holes.len().saturating_sub(MAX_BLOCKS);
+        self.next.remembered = self.memory.finish();
         (self.next, Effects { networks, slots, prefixes, left_out })
     }
+}
+
+/// A piece defends the order of its slot if it had one, and else that of its network in `usual`.
+fn question<'a>(piece: &'a Piece, agreed: &'a Measured, previous: &'a Map, usual: &'a Map) -> Question<'a> {
+    let was_in = previous.locate(piece.block.address()).network;
+    let standing = (if was_in == piece.home { usual } else { previous }, was_in);
+    Question { home: piece.home, agreed, readings: &piece.readings, standing }
 }
 
 /// For each cluster that more than half of the prefixes have measured.

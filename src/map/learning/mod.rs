@@ -4,6 +4,7 @@
 
 mod blend;
 mod derive;
+mod memory;
 mod pieces;
 mod sample;
 mod slots;

@@ -1,12 +1,14 @@
 //! Shares the overlay's slots among the groups of prefixes that want one.
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
 
 use crate::config::{ClusterId, Prefix};
 use crate::map::network::NetworkId;
 use crate::map::overlay::SLOTS;
 use crate::map::ranking::Choice;
-use crate::map::view::{Map, Ranked};
+use crate::map::view::{Map, Ranked, Verdict};
 
 /// The first choice and the one that takes its spill. A difference further down is not worth a narrower scope.
 const TELLING_CHOICES: usize = 2;
@@ -17,30 +19,26 @@ pub const MAX_BLOCKS: usize = 100_000;
 /// A group that has a slot counts this many times, so that two as busy as each other do not take turns.
 const HOLDER_ADVANTAGE: f64 = 2.0;
 
-/// Rankings are alike if this is: the telling choices of each class.
-pub type Signature = Vec<ClusterId>;
-
 /// The blocks of one network that rank alike, and not as their network does.
 pub struct Group {
     /// That of its busiest block.
-    pub ranked: Ranked,
+    pub ranked: Arc<Ranked>,
     /// Busiest first.
     pub blocks: Vec<Prefix>,
     pub activity: f64,
     pub changes_first_choice: bool,
 }
 
-pub fn signature<'a>(lists: impl IntoIterator<Item = &'a [Choice]>) -> Signature {
-    lists.into_iter().flat_map(|list| list.iter().take(TELLING_CHOICES)).map(|choice| choice.cluster).collect()
+impl Verdict {
+    pub(super) fn of<'a>(lists: impl Iterator<Item = &'a [Choice]> + Clone) -> Self {
+        let first = |count| lists.clone().flat_map(|list| list.iter().take(count)).map(|it| it.cluster).collect();
+        Self { signature: first(TELLING_CHOICES), first_choices: first(1) }
+    }
 }
 
 impl Ranked {
-    pub(super) fn signature(&self) -> Signature {
-        signature(self.lists.iter().map(Vec::as_slice))
-    }
-
-    pub(super) fn first_choices(&self) -> Vec<ClusterId> {
-        self.lists.iter().filter_map(|list| Some(list.first()?.cluster)).collect()
+    fn signature(&self) -> Vec<ClusterId> {
+        Verdict::of(self.lists.iter().map(Vec::as_slice)).signature
     }
 }
 

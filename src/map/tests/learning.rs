@@ -1,3 +1,4 @@
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Loaded, load};
@@ -225,4 +226,44 @@ fn flood_from_one_cluster_leaves_the_measurements_of_another() {
     assert_eq!(munich.round_trips.records().filter(|record| record.cluster != fra).count(), 40);
     assert_eq!(munich.round_trips.records().count(), munich.round_trips.count());
     assert!((90..=100).contains(&munich.round_trips.count()));
+}
+
+#[test]
+fn only_what_changed_is_ranked_anew() {
+    let mut munich = Munich::new("", "");
+    munich.compare("10.0.3.0/24", 80.0, 20.0);
+    munich.compare("11.0.0.0/24", 80.0, 20.0);
+    let rankings = |munich: &mut Munich| {
+        munich.pass(1);
+        let map = &munich.loaded.map;
+        [[10, 0, 3, 1], [11, 0, 0, 1]].map(|address| Arc::clone(&map.ranked[&map.locate(address.into()).network]))
+    };
+    // The first ranking changes the order that the second defends.
+    rankings(&mut munich);
+    let before = rankings(&mut munich);
+    munich.compare("11.0.0.0/24", 70.0, 20.0);
+    let after = rankings(&mut munich);
+    assert!(Arc::ptr_eq(&before[0], &after[0]));
+    assert_ne!(before[1].lists, after[1].lists);
+}
+
+#[test]
+fn remembered_rankings_are_those_worked_out_afresh() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut pair = [(); 2].map(|()| Munich::new("", ""));
+    for round in 0..60 {
+        for _ in 0..random.usize(..8) {
+            let prefix = format!("{}.0.{}.0/{}", random.u8(10..12), random.u8(..40), random.u8(23..25));
+            let (fra, ams) = (f64::from(random.u8(20..90)), f64::from(random.u8(10..40)));
+            pair.iter_mut().for_each(|munich| munich.compare(&prefix, fra, ams));
+        }
+        pair[1].loaded.map.remembered.clear();
+        let seconds = random.u64(..120);
+        let [remembering, forgetting] = pair.each_mut().map(|munich| {
+            let (effects, map) = (munich.pass(seconds), &munich.loaded.map);
+            let located = (0..82).map(|index| map.locate([10 + index % 2, 0, index / 2, 1].into()));
+            (effects, Vec::from_iter(located.map(|it| (it, map.choices(it.network, ClassId(0)).to_vec()))))
+        });
+        assert_eq!(remembering, forgetting, "round {round}");
+    }
 }

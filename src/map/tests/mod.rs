@@ -3,6 +3,7 @@
 mod databases;
 mod files;
 mod learning;
+mod merging;
 mod mmdb;
 mod ranking;
 mod scopes;

@@ -72,22 +72,44 @@ fn cluster_prefers_by_the_first_selector_that_matches() {
 }
 
 #[test]
-fn short_list_is_the_start_of_the_full_one() {
-    let mut random = fastrand::Rng::with_seed(1);
-    // Whole tens of degrees, so that some clusters tie.
-    let mut location = || format!("{},{}", random.i32(-8..9) * 10 + 1, random.i32(-17..18) * 10);
-    let clusters: String = (0..150)
-        .map(|index| {
-            let (place, cost) = (location(), index % 3 * 40);
-            format!("c{index} = {{ location = [{place}], cost = '{cost}ms', servers = ['2001:db8::{index}'] }}\n")
-        })
-        .collect();
-    let networks: String = (0..200).map(|index| format!("10.{index}.0.0/16,{}\n", location())).collect();
-    let latency: String =
-        (0..150).map(|index| format!("10.{}.0.0/16,c{index},{}\n", index % 20, 1 + index * 2)).collect();
-    let config = format!("{clusters}[map]\ngeo = 'small.mmdb'\nnetworks = ['n.csv']\nlatency = ['l.csv']");
-    let map = load(&config, &[("n.csv", networks.as_bytes()), ("l.csv", latency.as_bytes())]).clean().map;
-    for network in (0..map.network_count()).map(NetworkId::from_index) {
-        assert_eq!(map.choices(network, ClassId(0)), &map.all_choices(network, ClassId(0))[..12]);
+fn short_lists_are_the_start_of_the_plain_scan() {
+    for seed in 0..6 {
+        let map = crowded_world(&mut fastrand::Rng::with_seed(seed)).map;
+        for network in (0..map.network_count()).map(NetworkId::from_index) {
+            for class in [ClassId(0), ClassId(1)] {
+                let all = map.all_choices(network, class);
+                let start = |count: usize| &all[..count.min(all.len())];
+                assert_eq!(map.choices(network, class), start(12), "seed {seed}");
+                for count in [0, 1, 13, 40, usize::MAX] {
+                    assert_eq!(map.best_choices(network, class, count), start(count), "seed {seed}");
+                }
+            }
+        }
     }
+}
+
+/// Clusters that tie, cost more or have no location; a class with a third of them; rules; and measurements.
+fn crowded_world(random: &mut fastrand::Rng) -> Loaded {
+    let location = |random: &mut fastrand::Rng| format!("{},{}", random.i32(-4..5) * 20 + 1, random.i32(-8..9) * 20);
+    let mut config = String::new();
+    let costs = random.choice([1, 3, 100]).unwrap();
+    for index in 0..150 {
+        let place = if index % 25 == 0 { String::new() } else { format!("location = [{}],", location(random)) };
+        let (cost, capacity) = (random.u32(..costs) * 100 / costs, random.u32(1..4));
+        config += &format!(
+            "c{index} = {{ {place} cost = '{cost}ms', capacity = {capacity}, servers = ['2001:db8::{index}'] }}\n"
+        );
+    }
+    let every = |step: usize| Vec::from_iter((0..150).step_by(step).map(|index| format!("c{index}")));
+    config += &format!("[class.video]\nclusters = {:?}\n", every(3));
+    for (block, step, only) in [(16, 50, false), (24, 7, false), (32, 9, true)] {
+        config += &format!("[[rule]]\nmatch = ['10.{block}.0.0/13']\nprefer = {:?}\nonly = {only}\n", every(step));
+    }
+    config += "[map]\ngeo = 'small.mmdb'\nnetworks = ['n.csv']\nlatency = ['l.csv']";
+    let networks: String = (0..60).map(|index| format!("10.{index}.0.0/16,{}\n", location(random))).collect();
+    let row = |_| format!("10.{}.0.0/16,c{},{}\n", random.u8(..20) * 4, random.u8(..150), random.u16(1..300));
+    let latency: String = (0..200).map(row).collect();
+    let loaded = load(&config, &[("n.csv", networks.as_bytes()), ("l.csv", latency.as_bytes())]);
+    loaded.says(0, &[]);
+    loaded
 }
