@@ -31,7 +31,10 @@ pub struct Identity(ServerConfig);
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds with no more than a C compiler")]
 pub fn provider() -> Arc<CryptoProvider> {
-    Arc::new(ring::default_provider())
+    let mut provider = ring::default_provider();
+    // The library puts P-384 first, which takes ten times as long as the others.
+    provider.kx_groups = vec![ring::kx_group::X25519, ring::kx_group::SECP256R1, ring::kx_group::SECP384R1];
+    Arc::new(provider)
 }
 
 /// For libraries that take the provider from the process.
