@@ -1,26 +1,22 @@
-//! Sends one GET on a connection of its own, and judges the response. It knows no proxies and follows no redirects.
+//! Sends one GET, and judges the response. It knows no proxies and follows no redirects.
 
 use std::future::poll_fn;
 use std::net::SocketAddr;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
+use std::time::Instant;
 
 use hyper::body::{Body, Incoming};
-use hyper::client::conn::http1;
 use hyper::header::{CONNECTION, HOST, USER_AGENT};
 use hyper::http::uri::Authority;
 use hyper::{Request, Response};
-use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 
+use super::connection::{Connection, MAX_READ_BYTES};
 use super::failure::Failure;
+use super::keeping::Keeper;
 use super::tls::{SystemRoots, Tls};
 use crate::config::HttpProbe;
 use crate::input::Diagnostic;
-
-/// How much of a response is held at once, and how far into the body the text is looked for. Status pages are far
-/// shorter.
-const MAX_READ_BYTES: usize = 64 << 10;
 
 /// Lets operators tell probes from clients in their access logs.
 const AGENT: &str = concat!("usher/", env!("CARGO_PKG_VERSION"));
@@ -47,36 +43,50 @@ impl HttpProber {
         self.settings.port
     }
 
-    pub(super) async fn probe(&self, address: SocketAddr, stream: TcpStream) -> Result<(), Failure> {
-        // The request follows the last message of a TLS handshake, and must not wait for that to be acknowledged.
-        stream.set_nodelay(true).map_err(|error| Failure::during("cannot connect", &error))?;
-        match &self.tls {
-            // Boxed so that plain probes do not carry the kilobytes of a TLS session.
-            Some(tls) => Box::pin(async { self.get(address, tls.connect(address.ip(), stream).await?).await }).await,
-            None => self.get(address, stream).await,
-        }
+    pub(super) fn is_encrypted(&self) -> bool {
+        self.tls.is_some()
     }
 
-    async fn get(&self, address: SocketAddr, stream: impl AsyncRead + AsyncWrite + Unpin) -> Result<(), Failure> {
+    /// `connect` runs even if a kept connection carries the request, since that can outlive its listener.
+    pub(super) async fn probe(
+        &self,
+        address: SocketAddr,
+        connect: impl Future<Output = Result<TcpStream, Failure>>,
+        keeper: Option<&Keeper>,
+    ) -> Result<(), Failure> {
+        let now = Instant::now();
+        let kept = keeper.and_then(|keeper| Some((keeper, keeper.take(now)?)));
+        let stream = connect.await?;
+        // The server may have closed a kept connection, so only a failure on a new one counts.
+        if let Some((keeper, (mut connection, lease))) = kept
+            && self.get(address, &mut connection, true).await.is_ok()
+        {
+            keeper.keep(connection, lease);
+            return Ok(());
+        }
+        // The request follows the last message of a TLS handshake, and must not wait for that to be acknowledged.
+        stream.set_nodelay(true).map_err(|error| Failure::during("cannot connect", &error))?;
+        let mut connection = match &self.tls {
+            // Boxed so that other probes do not carry the kilobytes of a handshake.
+            Some(tls) => Box::pin(async { Connection::new(tls.connect(address.ip(), stream).await?).await }).await?,
+            None => Connection::new(stream).await?,
+        };
+        let leased = keeper.and_then(|keeper| Some((keeper, keeper.lease(now)?)));
+        self.get(address, &mut connection, leased.is_some()).await?;
+        if let Some((keeper, lease)) = leased {
+            keeper.keep(connection, lease);
+        }
+        Ok(())
+    }
+
+    async fn get(&self, address: SocketAddr, connection: &mut Connection, keeps: bool) -> Result<(), Failure> {
         let request = Request::get(&self.settings.path)
             .header(HOST, self.host(address))
             .header(USER_AGENT, AGENT)
-            .header(CONNECTION, "close")
+            .header(CONNECTION, if keeps { "keep-alive" } else { "close" })
             .body(String::new())
             .map_err(|error| Failure::during("cannot form the request", &error))?;
-        let failed = |error: hyper::Error| Failure::during("no HTTP response", &error);
-        let mut builder = http1::Builder::new();
-        builder.max_buf_size(MAX_READ_BYTES).title_case_headers(true);
-        let (mut sender, connection) = builder.handshake(TokioIo::new(stream)).await.map_err(failed)?;
-        let mut exchange = pin!(async { self.judge(sender.send_request(request).await.map_err(failed)?).await });
-        // The connection runs here and not in a task, so that it closes when the probe ends or times out. If it ends
-        // first, it has passed the response or its error to the exchange.
-        tokio::select! {
-            biased;
-            result = &mut exchange => return result,
-            _ = connection => {}
-        }
-        exchange.await
+        connection.exchange(request, |response| self.judge(response)).await
     }
 
     fn host(&self, address: SocketAddr) -> String {

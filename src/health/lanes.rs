@@ -1,5 +1,7 @@
 //! Bounds the probes in flight, without letting slow servers hold up the verdicts on others.
 
+use std::sync::Arc;
+
 use tokio::sync::Semaphore;
 
 /// TCP clients may take half of the descriptors. Three lanes of an eighth each leave the last eighth for the rest.
@@ -7,6 +9,10 @@ const DESCRIPTORS_PER_SLOT: usize = 8;
 
 /// Enough for the 10,000 servers of a large CDN to hang all at once, with a timeout as long as the interval.
 const MAX_SLOTS: usize = 16_384;
+
+/// Kept connections leave this many descriptors, and half of all: twice what DNS clients may take by default. A probe
+/// that finds none left closes its own.
+const UNKEPT_DESCRIPTORS: usize = 10_000;
 
 /// How many probes start in one pass over the runtime's ready tasks. Short of CPU, probes then start late, where
 /// otherwise they would all start, time out in our own queue, and take every server down.
@@ -25,6 +31,8 @@ pub(super) enum Lane {
 pub(super) struct Lanes {
     slots: [Semaphore; 3],
     starts: Semaphore,
+    /// A permit for each connection that may stay open between probes.
+    pub(super) kept: Arc<Semaphore>,
 }
 
 impl Lane {
@@ -40,7 +48,12 @@ impl Lane {
 impl Lanes {
     pub(super) fn new(descriptors: usize) -> Self {
         let slots = (descriptors / DESCRIPTORS_PER_SLOT).clamp(1, MAX_SLOTS);
-        Self { slots: std::array::from_fn(|_| Semaphore::new(slots)), starts: Semaphore::new(STARTS_PER_PASS) }
+        let kept = descriptors.saturating_sub(UNKEPT_DESCRIPTORS).min(descriptors / 2).min(Semaphore::MAX_PERMITS);
+        Self {
+            kept: Arc::new(Semaphore::new(kept)),
+            slots: std::array::from_fn(|_| Semaphore::new(slots)),
+            starts: Semaphore::new(STARTS_PER_PASS),
+        }
     }
 
     /// Starts `probe` once its lane has room.

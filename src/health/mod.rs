@@ -1,8 +1,10 @@
 //! Probes servers, and says which of them work.
 
+mod connection;
 mod failure;
 mod http;
 mod icmp;
+mod keeping;
 mod lanes;
 mod monitor;
 mod plan;

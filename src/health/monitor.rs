@@ -65,6 +65,7 @@ impl Probes {
             counters: previous.map(|health| Arc::clone(&health.context.counters)).unwrap_or_default(),
             undecided: watch::Sender::new(undecided),
             on_change,
+            first_tick: Instant::now(),
         });
         Ok(Health {
             _tasks: targets.iter().map(|target| Arc::clone(target).run(Arc::clone(&context))).collect(),

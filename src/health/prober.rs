@@ -2,13 +2,16 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 
 use tokio::net::TcpStream;
+use tokio::sync::Semaphore;
 
 use super::failure::Failure;
 use super::http::HttpProber;
 use super::icmp::Pinger;
+use super::keeping::Keeper;
 use super::tls::SystemRoots;
 use super::verdict::Thresholds;
 use crate::config::{Check, HttpProbe, Probe};
@@ -22,6 +25,8 @@ pub(super) struct Prober {
     pub(super) timeout: Duration,
     pub(super) thresholds: Thresholds,
     method: Method,
+    /// How many addresses have a [`Keeper`].
+    keepers: Arc<AtomicU32>,
 }
 
 enum Method {
@@ -44,6 +49,7 @@ impl Prober {
             timeout: check.timeout,
             thresholds: Thresholds { rise: check.rise, fall: check.fall },
             method,
+            keepers: Arc::default(),
         })
     }
 
@@ -51,22 +57,28 @@ impl Prober {
         matches!(self.method, Method::Icmp)
     }
 
+    /// For one address. Only TLS makes a connection worth keeping.
+    pub(super) fn keeper(&self, descriptors: &Arc<Semaphore>) -> Option<Keeper> {
+        let is_encrypted = matches!(&self.method, Method::Http(http) if http.is_encrypted());
+        is_encrypted.then(|| Keeper::new(&self.keepers, self.interval, Arc::clone(descriptors)))
+    }
+
     /// The timeout covers the whole probe, so a server cannot stretch it by answering a byte at a time.
-    pub(super) async fn probe(&self, address: IpAddr, pinger: &Pinger) -> Result<(), Failure> {
+    pub(super) async fn probe(&self, address: IpAddr, keeper: Option<&Keeper>, pinger: &Pinger) -> Result<(), Failure> {
         // Boxed so that a target takes little memory between its probes.
-        let attempt = Box::pin(self.attempt(address, pinger));
+        let attempt = Box::pin(self.attempt(address, keeper, pinger));
         tokio::time::timeout(self.timeout, attempt).await.unwrap_or_else(|_| {
             Err(Failure::new(&format!("timed out after {}", humantime::format_duration(self.timeout))))
         })
     }
 
-    async fn attempt(&self, address: IpAddr, pinger: &Pinger) -> Result<(), Failure> {
+    async fn attempt(&self, address: IpAddr, keeper: Option<&Keeper>, pinger: &Pinger) -> Result<(), Failure> {
         match &self.method {
             Method::Icmp => pinger.ping(address).await.map(drop),
             Method::Tcp { port } => connect(SocketAddr::new(address, *port)).await.map(drop),
             Method::Http(http) => {
                 let address = SocketAddr::new(address, http.port());
-                http.probe(address, connect(address).await?).await
+                http.probe(address, connect(address), keeper).await
             }
         }
     }

@@ -19,6 +19,12 @@ use super::verdict::{HealthState, Verdict};
 /// keeps the promise that a dead server is down within interval x fall + timeout.
 const JITTER: f64 = 0.1;
 
+/// Probes start together on ticks this far apart, as waking a thread and warming its caches cost more than a probe.
+const TICK: Duration = Duration::from_millis(50);
+
+/// A short interval has shorter ticks, so that starting on the one before takes little off it.
+const TICKS_AN_INTERVAL: u32 = 50;
+
 /// A probe is slow if it takes more than this part of its timeout.
 const SLOW_DIVISOR: u32 = 2;
 
@@ -44,6 +50,7 @@ pub(super) struct Context {
     /// How many targets have no verdict yet.
     pub(super) undecided: watch::Sender<usize>,
     pub(super) on_change: OnChange,
+    pub(super) first_tick: Instant,
 }
 
 pub(super) struct Target {
@@ -72,6 +79,7 @@ impl Target {
         let Subject { prober, address, .. } = &self.subject;
         // A timeout longer than the interval must not delay the verdict, and `fall` probes are enough for one.
         let most_running = if prober.timeout > prober.interval { prober.thresholds.fall as usize } else { 1 };
+        let keeper = prober.keeper(&context.lanes.kept);
         let mut running = FuturesOrdered::new();
         let mut due = self.progress().due;
         loop {
@@ -81,8 +89,8 @@ impl Target {
                     self.record(started, result, &context);
                     due = due.max(self.progress().due);
                 }
-                () = sleep_until(due), if running.len() < most_running => {
-                    let probe = async { (Instant::now(), prober.probe(*address, &context.pinger).await) };
+                () = sleep_until(tick_before(due, context.first_tick, prober.interval)), if running.len() < most_running => {
+                    let probe = async { (Instant::now(), prober.probe(*address, keeper.as_ref(), &context.pinger).await) };
                     let lane = self.progress().lane;
                     running.push_back(context.lanes.run(lane, probe));
                     due = Instant::now() + jittered(prober.interval, 1.0);
@@ -137,9 +145,21 @@ fn jittered(interval: Duration, chance: f64) -> Duration {
     interval - interval.mul_f64(JITTER * chance)
 }
 
+fn tick_before(due: Instant, first_tick: Instant, interval: Duration) -> Instant {
+    let tick = TICK.min(interval / TICKS_AN_INTERVAL);
+    due - Duration::from_nanos((due.saturating_duration_since(first_tick).as_nanos() % tick.as_nanos()) as u64)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn probe_starts_on_the_last_tick_before_it_is_due() {
+        let (first, ms) = (Instant::now(), Duration::from_millis);
+        let start = |due, interval| (tick_before(first + ms(due), first, ms(interval)) - first).as_millis();
+        assert_eq!([start(5049, 5000), start(5050, 5000), start(5049, 100)], [5000, 5050, 5048]);
+    }
 
     #[test]
     fn jitter_never_lengthens_the_interval() {

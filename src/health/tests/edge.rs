@@ -27,6 +27,7 @@ struct Script {
     closes: bool,
     request: String,
     sni: Option<String>,
+    handshakes: usize,
 }
 
 impl Edge {
@@ -82,6 +83,10 @@ impl Edge {
         self.script.lock().unwrap().sni.clone()
     }
 
+    pub fn handshakes(&self) -> usize {
+        self.script.lock().unwrap().handshakes
+    }
+
     pub async fn kill(&mut self) {
         self.task.shutdown().await;
     }
@@ -103,19 +108,26 @@ impl Edge {
 async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>, script: Arc<Mutex<Script>>) -> io::Result<()> {
     let Some(tls) = tls else { return respond(stream, &script).await };
     let stream = tls.accept(stream).await?;
+    script.lock().unwrap().handshakes += 1;
     script.lock().unwrap().sni = stream.get_ref().1.server_name().map(str::to_owned);
     respond(stream, &script).await
 }
 
 async fn respond(stream: impl AsyncRead + AsyncWrite + Unpin, script: &Mutex<Script>) -> io::Result<()> {
-    let (mut stream, mut request) = (BufReader::new(stream), String::new());
-    while stream.read_line(&mut request).await? > "\r\n".len() {}
-    let (response, closes) = {
-        let mut script = script.lock().unwrap();
-        script.request = request;
-        (script.response.clone(), script.closes)
-    };
-    stream.write_all(response.as_bytes()).await?;
-    stream.flush().await?;
-    if closes { stream.shutdown().await } else { stream.fill_buf().await.map(drop) }
+    let mut stream = BufReader::new(stream);
+    while !stream.fill_buf().await?.is_empty() {
+        let mut request = String::new();
+        while stream.read_line(&mut request).await? > "\r\n".len() {}
+        let (response, closes) = {
+            let mut script = script.lock().unwrap();
+            script.request = request;
+            (script.response.clone(), script.closes)
+        };
+        stream.write_all(response.as_bytes()).await?;
+        stream.flush().await?;
+        if closes {
+            return stream.shutdown().await;
+        }
+    }
+    Ok(())
 }

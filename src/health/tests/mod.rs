@@ -1,6 +1,7 @@
 //! Probes against real servers on loopback.
 
 mod edge;
+mod keeping;
 mod lifecycle;
 mod protocols;
 
