@@ -3,17 +3,16 @@
 //! The thread may be kept waiting for a long time, so it is handed all that it needs and takes no lock.
 
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use super::courtesy::Courtesy;
 use super::roster::{Roster, Verdicts};
 use super::saving::Saver;
 use super::snapshot::Generation;
 use crate::control::{Control, Report, Round};
-use crate::system;
 
 /// What a step starts from.
 pub(super) struct Order {
@@ -77,11 +76,9 @@ impl Allocator {
     }
 
     fn run(mut self, orders: &Receiver<Order>, deliver: impl Fn(Option<Decision>)) {
-        if let Err(error) = system::lower_thread_priority() {
-            tracing::warn!(%error, "allocations will compete with answers for the processor");
-        }
+        let mut courtesy = Courtesy::new();
         for order in orders {
-            let decision = catch_unwind(AssertUnwindSafe(|| self.step(order))).ok();
+            let decision = courtesy.run(|| self.step(order));
             if decision.is_none() {
                 self.control = new_control(&self.generation, self.lanes);
             }

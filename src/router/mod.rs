@@ -5,6 +5,7 @@ mod allocating;
 mod backlog;
 mod control_loop;
 mod counters;
+mod courtesy;
 pub mod explanation;
 mod handle;
 mod inbox;

@@ -18,4 +18,4 @@ pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};
 pub use groups::ProcessGroup;
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
-pub use priority::lower_thread_priority;
+pub use priority::{Priority, give_way, lower_thread_priority, thread_time};
