@@ -105,9 +105,11 @@ impl Bounding {
         renumber_passes(&mut self.passes, former);
     }
 
-    /// How many serials some server of the cluster has passed on.
-    pub fn passed(&self, cluster: ClusterId) -> usize {
-        self.passes.keys().filter(|hosting| hosting.cluster == cluster).count()
+    /// By cluster: how many serials some server of it has passed on.
+    pub fn passed(&self, clusters: usize) -> Vec<usize> {
+        let mut counts = vec![0; clusters];
+        self.passes.keys().for_each(|hosting| counts[hosting.cluster.index()] += 1);
+        counts
     }
 
     fn observe(&mut self, scene: &Scene, load: impl Fn(ServerId) -> Option<f64>) {

@@ -127,12 +127,13 @@ impl Control {
         let passes = self.bounding.decide(&scene, |id| self.reports.server_load(id, now), self.spreading.rates());
         self.seats = Arc::new(placement.seats);
 
+        let passed = self.bounding.passed(config.clusters.len());
         let states = clusters().zip(placement.clusters).map(|(cluster, seated)| ClusterState {
             capacity: self.supply.capacity(cluster).total,
             demand: seated.class_demand.iter().sum(),
             class_demand: seated.class_demand,
             spilled: seated.spilled,
-            passed_serials: self.bounding.passed(cluster),
+            passed_serials: passed[cluster.index()],
             unsteered: estimate.unsteered[cluster.index()],
             load: loads[cluster.index()],
             report_age: self.reports.age(config, cluster, now),

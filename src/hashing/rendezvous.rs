@@ -2,6 +2,8 @@
 //!
 //! Caches are warm only while this order stays as it is, so it is the same in every release. The tests pin it.
 
+use std::hint::select_unpredictable;
+
 use arrayvec::ArrayVec;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -49,7 +51,13 @@ impl Rendezvous {
 
     /// The first `count` of [`Self::order`], up to [`MAX_ANSWERS`], without allocating.
     pub fn first(&self, content: Content, count: usize) -> impl Iterator<Item = usize> {
-        self.first_avoiding(content, count, |_| false)
+        let is_usual = count <= 2 && self.weights.is_empty() && self.keys.len() >= 2;
+        let first: ArrayVec<_, MAX_ANSWERS> = if is_usual {
+            self.first_two(content).into_iter().take(count).collect()
+        } else {
+            self.first_avoiding(content, count, |_| false).collect()
+        };
+        first.into_iter()
     }
 
     /// The same, with the avoided servers after all others: they are used only if too few others are left.
@@ -71,6 +79,20 @@ impl Rendezvous {
             }
         }
         best.into_iter().map(|(_, server)| server)
+    }
+
+    /// For two or more servers of equal weight. It has no branch on a hash, which no processor could predict.
+    fn first_two(&self, content: Content) -> [usize; 2] {
+        let entry = |server: usize| (mix(content.0 ^ self.keys[server]), server);
+        let ordered = |earlier: (u64, usize), later: (u64, usize)| {
+            let passes = later.0 > earlier.0;
+            (select_unpredictable(passes, later, earlier), select_unpredictable(passes, earlier, later))
+        };
+        let (mut first, mut second) = ordered(entry(0), entry(1));
+        for server in 2..self.keys.len() {
+            (first, second) = ordered(first, ordered(second, entry(server)).0);
+        }
+        [first.1, second.1]
     }
 
     fn cost(&self, content: Content, server: usize) -> Cost {
@@ -122,8 +144,9 @@ mod tests {
 
     #[test]
     fn first_servers_start_the_whole_order() {
-        let rendezvous = Rendezvous::new(SERVERS);
-        for number in 0..200 {
+        let both = [Rendezvous::new(SERVERS), Rendezvous::new(SERVERS.map(|(name, _)| (name, 1.0)))];
+        for (rendezvous, number) in both.iter().flat_map(|rendezvous| (0..200).map(move |number| (rendezvous, number)))
+        {
             let count = number as usize % 8;
             let first: Vec<_> = rendezvous.first(serial(number), count).collect();
             assert_eq!(first, rendezvous.order(serial(number))[..count.min(SERVERS.len())]);

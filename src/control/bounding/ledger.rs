@@ -135,6 +135,10 @@ impl<'a> Ledger<'a> {
         let [v4, v6] = Family::BOTH.map(|family| self.pools.get(hosting.cluster, service.class, family));
         let pool = if v6.servers.len() > v4.servers.len() { v6 } else { v4 };
         let k = self.spreads.get(&hosting).unwrap_or(service.answers.start());
-        pool.first(Content::new(&service.name, hosting.serial), *k, passed).map(|at| pool.servers[at]).collect()
+        let (content, server) = (Content::new(&service.name, hosting.serial), |at: usize| pool.servers[at]);
+        match passed {
+            [] => pool.rendezvous.first(content, (*k).into()).map(server).collect(),
+            _ => pool.first(content, *k, passed).map(server).collect(),
+        }
     }
 }

@@ -157,7 +157,7 @@ fn hot_server_passes_serials_to_their_next_servers_and_no_others_move() {
             assert!(roles.contains(&(ServerId::from_index(hot), Role::Passed)));
         }
         site.run(1000);
-        assert_eq!(site.moves.len(), site.bounding.passed(ClusterId(0)), "seed {seed}: a serial moved twice");
+        assert_eq!(site.moves.len(), site.bounding.passed(1)[0], "seed {seed}: a serial moved twice");
     }
 }
 

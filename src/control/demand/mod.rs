@@ -5,6 +5,7 @@ mod gauge;
 mod history;
 mod lateness;
 mod learned;
+mod merging;
 mod rate;
 mod surprise;
 mod traffic;

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::history::{History, Timeline};
+use super::merging::merge_into;
 use super::rate::{Rate, fading};
 use crate::config::{ClassId, ClusterId};
 use crate::steering::{Seats, UnitId};
@@ -30,7 +31,7 @@ const CLEARLY_FULLER: f64 = 1.4;
 const TAIL: f64 = 0.1;
 const TAIL_TTLS: f64 = 5.0;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Copy)]
 pub struct Source {
     pub unit: UnitId,
     pub class: ClassId,
@@ -53,7 +54,7 @@ pub struct Source {
 }
 
 /// What one unit brings to one cluster.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Copy)]
 pub struct Flow {
     /// A position in [`Traffic::sources`].
     pub source: usize,
@@ -118,24 +119,23 @@ impl Traffic {
 
     /// Adds `answers`, which are in rising order of unit, and drops the units that have gone quiet.
     pub fn count(&mut self, answers: &[(UnitId, u32)], class_of: impl Fn(UnitId) -> ClassId) {
-        let mut known = std::mem::take(&mut self.sources).into_iter().enumerate().peekable();
-        let mut positions = vec![None; known.len()];
-        let mut answers = answers.iter().peekable();
-        while let Some(unit) =
-            known.peek().map(|known| known.1.unit).into_iter().chain(answers.peek().map(|answer| answer.0)).min()
-        {
-            let (position, source) = known.next_if(|known| known.1.unit == unit).unzip();
-            let mut source = source.unwrap_or_else(|| Source::new(unit, class_of(unit), Rate::new(0.0, self.age)));
-            while let Some(&(_, count)) = answers.next_if(|answer| answer.0 == unit) {
-                source.count += f64::from(count);
-            }
-            if source.count + source.rate.mean + source.claim >= NEGLIGIBLE_RATE {
-                if let Some(position) = position {
-                    positions[position] = Some(self.sources.len());
-                }
-                self.sources.push(source);
-            }
-        }
+        let mut units = answers.chunk_by(|a, b| a.0 == b.0).peekable();
+        let add = |count: f64, lanes: &[(UnitId, u32)]| lanes.iter().fold(count, |sum, lane| sum + f64::from(lane.1));
+        let newcomer = |lanes: &[(UnitId, u32)]| Source {
+            count: add(0.0, lanes),
+            ..Source::new(lanes[0].0, class_of(lanes[0].0), Rate::new(0.0, self.age))
+        };
+        let (mut newcomers, mut positions, mut kept) = (Vec::new(), Vec::with_capacity(self.sources.len()), 0);
+        self.sources.retain_mut(|source| {
+            newcomers.extend(std::iter::from_fn(|| units.next_if(|lanes| lanes[0].0 < source.unit)).map(newcomer));
+            source.count = add(source.count, units.next_if(|lanes| lanes[0].0 == source.unit).unwrap_or_default());
+            let is_kept = source.count + source.rate.mean + source.claim >= NEGLIGIBLE_RATE;
+            positions.push(is_kept.then_some(kept + newcomers.len()));
+            kept += usize::from(is_kept);
+            is_kept
+        });
+        newcomers.extend(units.map(newcomer));
+        merge_into(&mut self.sources, &newcomers, |source| source.unit);
         self.flows.retain_mut(|flow| positions[flow.source].map(|position| flow.source = position).is_some());
     }
 
@@ -207,38 +207,35 @@ impl Traffic {
         // A cached answer has half its TTL left, on average.
         let turnover = |&ttl: &f64| (fading(ttl / 2.0, seconds), fading(ttl * TAIL_TTLS, seconds));
         let turnovers: Vec<_> = ttls.iter().map(turnover).collect();
-        let room = Vec::with_capacity(self.flows.len());
-        let mut old = std::mem::replace(&mut self.flows, room).into_iter().peekable();
+        self.flows.retain(|flow| {
+            flow.share() >= NEGLIGIBLE_SHARE
+                || !flow.rates.is_below(NEGLIGIBLE_SHARE * self.sources[flow.source].rate.mean)
+        });
+        let (mut rest, mut newcomers, mut shares) = (&mut self.flows[..], Vec::new(), Vec::new());
         for (position, source) in self.sources.iter().enumerate() {
-            let start = self.flows.len();
-            self.flows.extend(std::iter::from_fn(|| old.next_if(|flow| flow.source == position)).filter(|flow| {
-                flow.share() >= NEGLIGIBLE_SHARE || !flow.rates.is_below(NEGLIGIBLE_SHARE * source.rate.mean)
-            }));
-            let is_new = self.flows.len() == start;
-            for (cluster, share) in seats.shares(source.unit) {
-                if self.flows[start..].iter().all(|flow| flow.cluster != cluster) {
-                    let share = if is_new { share } else { 0.0 };
+            let (known, start) = (rest.iter().take_while(|flow| flow.source == position).count(), newcomers.len());
+            let flows;
+            (flows, rest) = rest.split_at_mut(known);
+            shares.clear();
+            shares.extend(seats.shares(source.unit));
+            for &(cluster, share) in &shares {
+                if flows.iter().chain(&newcomers[start..]).all(|flow| flow.cluster != cluster) {
+                    let share = if flows.is_empty() { share } else { 0.0 };
                     // What is there at the start has been there before it.
                     let baseline = if self.age == 0.0 { share * source.rate.mean } else { 0.0 };
-                    let rates = History::constant(baseline);
-                    self.flows.push(Flow {
-                        source: position,
-                        cluster,
-                        shares: (share, share),
-                        rates,
-                        baseline,
-                        defers: false,
-                    });
+                    let (shares, rates) = ((share, share), History::constant(baseline));
+                    newcomers.push(Flow { source: position, cluster, shares, rates, baseline, defers: false });
                 }
             }
             let (prompt, tail) = turnovers[source.class.index()];
-            for flow in &mut self.flows[start..] {
-                let seat = seats.shares(source.unit).find(|seat| seat.0 == flow.cluster).map_or(0.0, |seat| seat.1);
+            for flow in flows.iter_mut().chain(&mut newcomers[start..]) {
+                let seat = shares.iter().find(|seat| seat.0 == flow.cluster).map_or(0.0, |seat| seat.1);
                 flow.shares.0 += (seat - flow.shares.0) * prompt;
                 flow.shares.1 += (seat - flow.shares.1) * tail;
                 flow.rates.push(flow.share() * source.rate.mean, keeps_newest);
             }
         }
+        merge_into(&mut self.flows, &newcomers, |flow| flow.source);
         self.age += seconds;
     }
 }
