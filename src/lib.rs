@@ -31,10 +31,16 @@ pub use cli::main;
 #[cfg(feature = "unstable")]
 pub mod unstable {
     pub use crate::answer::*;
+    pub use crate::cli::new_runtime;
     pub use crate::config::{ClassId, Config, Family, Location, MAX_ANSWERS};
+    pub use crate::config::{Serial, ServerId, ServiceId};
+    pub use crate::control::{Control, Report, Round};
+    pub use crate::health::Probes;
     pub use crate::input::{Diagnostics, ReadError, Source, decode_source};
     pub use crate::map::{Map, NetworkId, RoundTrips, Sample};
     pub use crate::simulate::cache::Zipf;
+    pub use crate::system::raise_descriptor_limit;
+    pub use crate::tls::provider as tls_provider;
     pub use crate::transport::{ProxyHeader, ProxyHeaderError};
     pub use crate::zone::{Catalog, Limits as ZoneLimits, Record, read_within as read_zone_within};
 }

@@ -22,6 +22,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+#[cfg(feature = "unstable")]
+pub use self::serve::new_runtime;
 use crate::input::Diagnostics;
 
 /// An authoritative DNS server that seats every client at the nearest edge cluster that still has room
