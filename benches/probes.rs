@@ -15,6 +15,8 @@ use std::{env, fs, io, thread};
 use anyhow::{Context, Result, ensure};
 use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair, PKCS_ECDSA_P256_SHA256};
 use rustls::ServerConfig;
+use rustls::crypto::CryptoProvider;
+use rustls::crypto::ring::kx_group::X25519;
 use rustls::pki_types::PrivatePkcs8KeyDer;
 use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::TcpSocket;
@@ -40,7 +42,7 @@ fn main() -> Result<()> {
     let (plain, encrypted) = ports.trim().split_once(' ').context("the edge did not start")?;
 
     let wanted: Vec<_> = env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    println!("{SERVERS} servers, probed every {INTERVAL:?}. HTTPS is TLS 1.3 with a P-256 certificate.\n");
+    println!("{SERVERS} servers, probed every {INTERVAL:?}. HTTPS is TLS 1.3 with X25519 and a P-256 certificate.\n");
     println!("{:<8}{:>10}{:>12}{:>8}{:>26}", "check", "probes/s", "µs a probe", "cores", "cores in the first round");
     for (kind, settings) in [
         ("icmp", String::new()),
@@ -121,7 +123,9 @@ fn identity() -> Result<(TlsAcceptor, String)> {
     let generate = || KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256);
     let (authority, key) = (CertifiedIssuer::self_signed(authority, generate()?)?, generate()?);
     let certificate = CertificateParams::new([HOST.to_owned()])?.signed_by(&key, &authority)?;
-    let config = ServerConfig::builder_with_provider(tls_provider())
+    // Web servers take the key share that comes. Given the choice, rustls asks again for one in P-384.
+    let provider = CryptoProvider { kx_groups: vec![X25519], ..Arc::unwrap_or_clone(tls_provider()) };
+    let config = ServerConfig::builder_with_provider(Arc::new(provider))
         .with_safe_default_protocol_versions()?
         .with_no_client_auth()
         .with_single_cert(vec![certificate.into()], PrivatePkcs8KeyDer::from(key.serialize_der()).into())?;
