@@ -10,6 +10,7 @@ mod lookup;
 mod model;
 mod prefix;
 pub mod read;
+mod renumbering;
 mod sections;
 mod suggest;
 #[cfg(test)]
@@ -22,5 +23,6 @@ pub use load::find;
 pub use lookup::UnknownName;
 pub use model::*;
 pub use prefix::{Family, Prefix};
+pub use renumbering::Renumbering;
 pub use sections::{DEFAULT_CLASS, MAX_CAPACITY, MAX_ZONES, parse_origin, parse_selector};
 pub use suggest::nearest;

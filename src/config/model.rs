@@ -43,7 +43,7 @@ pub struct NamedFile {
 }
 
 /// What one /24 or /56 may have over UDP without a valid cookie.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub struct RateLimit {
     pub replies_per_second: u32,
     /// One in this many queries past the limit gets a truncated reply; with 0, none does.
@@ -124,6 +124,8 @@ pub struct MapFiles {
     pub latency: Vec<NamedFile>,
     /// How long a posted measurement counts once its prefix is no longer measured.
     pub latency_lifetime: Duration,
+    /// Whether a change to one of the files is loaded unasked.
+    pub watch: bool,
 }
 
 #[derive(Debug, Clone)]

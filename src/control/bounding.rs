@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::supply::Supply;
+use super::translation::Translation;
 use crate::config::{ClusterId, Config, ServerId};
 use crate::steering::{Hosting, Passes, Spreads};
 use ledger::{Gauge, Ledger, Move};
@@ -94,6 +95,12 @@ impl Bounding {
             self.review(scene, rates);
         }
         self.passes.clone()
+    }
+
+    /// Servers are left to [`Self::renumber`].
+    pub fn translated(self, translation: &Translation) -> Self {
+        let passes = self.passes.into_iter().filter_map(|(hosting, it)| Some((translation.hosting(hosting)?, it)));
+        Self { passes: passes.collect(), ..self }
     }
 
     /// `former` has, for each server of a new config, its id in the last one.

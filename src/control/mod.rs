@@ -17,10 +17,12 @@ mod reports;
 mod round;
 mod spreading;
 mod step;
+mod stragglers;
 mod supply;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod translation;
 mod warming;
 
 pub use demand::Learned;

@@ -78,6 +78,11 @@ impl Placer {
         self.config = config;
     }
 
+    /// Where the units sat under the last config, so that a tie moves nobody.
+    pub fn start_from(&mut self, seats: &Seats) {
+        self.seats.clone_from(seats);
+    }
+
     pub fn as_if_healthy(&self) -> &Supply {
         &self.as_if_healthy
     }

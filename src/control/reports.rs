@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::supply::Supply;
-use crate::config::{ClassId, ClusterId, Config, ServerId};
+use crate::config::{ClassId, ClusterId, Config, Renumbering, ServerId};
 
 /// Twice the half minute at which slow pollers report. An older report says nothing about now.
 pub const STALE_AFTER: Duration = Duration::from_secs(60);
@@ -57,6 +57,14 @@ impl Reports {
         };
         *slot =
             Some(Reading { load, classes, arrived: now, measured: now.saturating_sub(age), is_dated: !age.is_zero() });
+    }
+
+    /// Takes the readings of the last config. Those of servers are left to [`Self::renumber`].
+    pub fn succeed(&mut self, mut previous: Self, ids: &Renumbering) {
+        let readings = previous.clusters.iter_mut().chain(&mut previous.servers).flatten();
+        readings.for_each(|reading| ids.follow_classes(&mut reading.classes));
+        ids.move_by_cluster(previous.clusters, &mut self.clusters);
+        self.servers = previous.servers;
     }
 
     /// `former` has, for each server of a new config, its id in the last one.

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::demand::fading;
 use super::supply::Supply;
+use super::translation::Translation;
 use crate::config::{Config, Family, MAX_ANSWERS};
 use crate::hashing::{Content, Spread};
 use crate::steering::{Hosting, Spreads};
@@ -68,6 +69,11 @@ impl Spreading {
             is_wide || followed.rate > least_rate
         });
         spreads
+    }
+
+    pub fn translated(self, translation: &Translation) -> Self {
+        let serials = self.serials.into_iter().filter_map(|(hosting, it)| Some((translation.hosting(hosting)?, it)));
+        Self { serials: serials.collect() }
     }
 
     /// Answers a second.

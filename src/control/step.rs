@@ -9,9 +9,11 @@ use super::placement::Placer;
 use super::reports::{Report, Reports};
 use super::round::{ClusterState, Round};
 use super::spreading::Spreading;
+use super::stragglers::Stragglers;
 use super::supply::Supply;
+use super::translation::Translation;
 use super::warming::Warming;
-use crate::config::{ClusterId, Config, Family, ServerId};
+use crate::config::{ClusterId, Config, Family, Renumbering, ServerId};
 use crate::map::Map;
 use crate::steering::{Seats, Steering, Tallies, Units};
 
@@ -21,6 +23,7 @@ pub struct Control {
     map: Arc<Map>,
     units: Units,
     tallies: Arc<Tallies>,
+    stragglers: Stragglers,
     placer: Placer,
     supply: Supply,
     reports: Reports,
@@ -42,6 +45,7 @@ impl Control {
         Self {
             units,
             tallies: Arc::new(Tallies::new(lanes, units.count(), config.clusters.len())),
+            stragglers: Stragglers::default(),
             placer: Placer::new(Arc::clone(&config), Arc::clone(&map)),
             supply: Supply::new(&config, |_, _| true),
             reports: Reports::new(&config),
@@ -100,6 +104,26 @@ impl Control {
         }
     }
 
+    /// For a control that has not stepped yet: carries on from `previous`, which had other files and the same clock.
+    /// Clusters that are new warm up.
+    pub fn succeed(&mut self, previous: Self) {
+        let translation = Translation::new((&previous.config, &previous.map), (&self.config, &self.map));
+        let (ids, back) = (&translation.ids, Renumbering::new(&self.config, &previous.config));
+        let former: Vec<_> = (0..self.config.servers.len()).map(|id| back.server(ServerId::from_index(id))).collect();
+        self.seats = Arc::new(translation.seats(&previous.seats, previous.estimator.active_units()));
+        self.placer.start_from(&self.seats);
+        self.estimator.succeed(previous.estimator, &translation);
+        self.reports.succeed(previous.reports, ids);
+        self.reports.renumber(&former);
+        self.warming.succeed(previous.warming, ids);
+        self.spreading = previous.spreading.translated(&translation);
+        self.bounding = previous.bounding.translated(&translation);
+        self.bounding.renumber(&former);
+        ids.move_by_cluster(previous.answers, &mut self.answers);
+        self.last_step = previous.last_step;
+        self.stragglers = Stragglers::new(previous.tallies, translation, previous.stragglers);
+    }
+
     /// Steps may come at any distance in time, so a change of health need not wait for the interval.
     pub fn step(&mut self, healthy: impl Fn(ServerId, Family) -> bool, now: Duration) -> Round {
         let config = &*self.config;
@@ -115,7 +139,8 @@ impl Control {
             reading.take_if(|_| !cluster.servers.iter().any(|&server| self.supply.is_up(server)));
         }
 
-        let counted = self.tallies.take();
+        let mut counted = self.tallies.take();
+        self.stragglers.add_to(&mut counted);
         self.answers.iter_mut().zip(&counted.clusters).for_each(|(total, count)| *total += count);
         let estimate = self.estimator.update(counted.units, &self.seats, &readings, elapsed, now);
         let ceilings = self.warming.ceilings(config, &self.supply, &self.seats, &estimate, elapsed);

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::demand::Estimate;
 use super::placement::Seated;
 use super::supply::Supply;
-use crate::config::{ClusterId, Config};
+use crate::config::{ClusterId, Config, Renumbering};
 use crate::steering::Seats;
 
 /// By default a whole capacity takes this many TTLs, so that load shows before much more is sent, within these bounds.
@@ -31,6 +31,12 @@ impl Warming {
 
     pub fn start_cold(&mut self, cluster: ClusterId) {
         self.was_full[cluster.index()] = true;
+    }
+
+    /// Clusters that `previous` lacks start cold.
+    pub fn succeed(&mut self, previous: Self, ids: &Renumbering) {
+        self.was_full.fill(true);
+        ids.move_by_cluster(previous.was_full, &mut self.was_full);
     }
 
     /// By cluster, the most demand to seat there: what `seats` give it now, and a step more, within the target

@@ -20,7 +20,8 @@ impl Spread {
     /// `capacities` are those of the serial's healthy servers, in its order.
     pub fn update(&mut self, demand: f64, capacities: &[f64], bounds: &RangeInclusive<u8>, now: Duration) {
         let needed = |demand: f64| fewest(demand, capacities).clamp(*bounds.start(), *bounds.end());
-        self.k = self.k.max(needed(demand));
+        // A reload may have lowered the upper bound.
+        self.k = self.k.max(needed(demand)).min(*bounds.end());
         let with_margin = needed(demand * SHRINK_MARGIN);
         if with_margin >= self.k {
             self.too_wide_since = None;

@@ -105,11 +105,27 @@ impl Health {
 
     /// Starts to probe one more address, and disturbs no other. `None` if the config lets no such server join.
     pub fn watch(&self, check: CheckId, address: IpAddr, cluster: &str, server: &str) -> Option<Watch> {
+        self.watch_after(None, check, address, cluster, server)
+    }
+
+    /// As [`Self::watch`], with the state of `previous` if that probed the address in the same way.
+    pub fn watch_after(
+        &self,
+        previous: Option<&Watch>,
+        check: CheckId,
+        address: IpAddr,
+        cluster: &str,
+        server: &str,
+    ) -> Option<Watch> {
         let prober = Arc::clone(&self.for_joining.get(&(check, Family::of(address)))?.0);
         let subject = Subject { prober, address, servers: vec![(cluster.to_owned(), server.to_owned())] };
-        let progress = Progress { verdict: Verdict::undecided(), due: Instant::now(), lane: Lane::Prompt };
+        let mut progress = match previous.filter(|it| identity(&it.target.subject) == identity(&subject)) {
+            Some(previous) => previous.target.progress().clone(),
+            None => Progress { verdict: Verdict::undecided(), due: Instant::now(), lane: Lane::Prompt },
+        };
+        progress.due = progress.due.min(Instant::now() + subject.prober.interval);
+        self.context.undecided.send_modify(|count| *count += usize::from(!progress.verdict.is_decided()));
         let target = Arc::new(Target::new(subject, progress));
-        self.context.undecided.send_modify(|count| *count += 1);
         let task = self.runtime.spawn(Arc::clone(&target).run(Arc::clone(&self.context))).abort_handle();
         Some(Watch { target, task })
     }

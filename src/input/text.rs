@@ -15,6 +15,8 @@ pub enum ReadError {
     Io { path: PathBuf, cause: io::Error },
     #[error("{} is larger than the limit of {} MiB", path.display(), limit.div_ceil(1 << 20))]
     TooLarge { path: PathBuf, limit: u64 },
+    #[error("{} changed while it was read; write a new file and rename it over the old one", path.display())]
+    Changed { path: PathBuf },
 }
 
 /// Reads a text file of at most `limit` bytes.
@@ -33,13 +35,18 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, ReadError> {
     let failed = |cause: io::Error| ReadError::Io { path: path.to_owned(), cause };
     let too_large = || ReadError::TooLarge { path: path.to_owned(), limit };
     let file = File::open(path).map_err(failed)?;
-    let size = file.metadata().map_err(failed)?.len();
+    let before = file.metadata().map_err(failed)?;
+    let size = before.len();
     if size > limit {
         return Err(too_large());
     }
     // Pipes and devices claim a size of zero, so the read is bounded as well.
     let mut bytes = Vec::with_capacity(size as usize);
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+    (&file).take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+    let after = file.metadata().map_err(failed)?;
+    if before.is_file() && (size, before.modified().ok()) != (after.len(), after.modified().ok()) {
+        return Err(ReadError::Changed { path: path.to_owned() });
+    }
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
 }
 

@@ -10,5 +10,5 @@ mod units;
 pub use pools::Pools;
 pub use seats::Seats;
 pub use steerer::{Passes, Spreads, Steering};
-pub use tallies::{Hosting, Tallies};
+pub use tallies::{Counted, Hosting, Tallies};
 pub use units::{MapUnit, UnitId, Units};

@@ -7,6 +7,7 @@ mod connections;
 mod datagrams;
 mod descriptors;
 mod groups;
+mod memory;
 mod options;
 mod priority;
 
@@ -17,5 +18,6 @@ pub use connections::{Connection, visit_connections};
 pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};
 pub use groups::ProcessGroup;
+pub use memory::release_freed_memory;
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
 pub use priority::{Priority, give_way, lower_thread_priority, thread_time};

@@ -7,12 +7,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{anyhow, ensure};
+use arc_swap::ArcSwap;
 use rustls::client::WebPkiServerVerifier;
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::server::ParsedCertificate;
-use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
+use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
+use rustls::sign::{CertifiedKey, SigningKey};
 use rustls::{ClientConfig, ConfigBuilder, RootCertStore, ServerConfig};
 
 pub use self::authorities::Authorities;
@@ -27,7 +28,13 @@ const MAX_CA_BYTES: u64 = 4 << 20;
 
 /// A certificate chain and the key that belongs to it.
 #[derive(Debug, Clone)]
-pub struct Identity(ServerConfig);
+pub struct Identity {
+    config: ServerConfig,
+    pair: Arc<Renewable>,
+}
+
+#[derive(Debug)]
+struct Renewable(ArcSwap<CertifiedKey>);
 
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, but builds with no more than a C compiler")]
 pub fn provider() -> Arc<CryptoProvider> {
@@ -89,9 +96,14 @@ impl Identity {
 
     /// Speaks TLS 1.2 and 1.3, and offers these application protocols (ALPN).
     pub fn server_config(&self, protocols: &[&str]) -> Arc<ServerConfig> {
-        let mut config = self.0.clone();
+        let mut config = self.config.clone();
         config.alpn_protocols = protocols.iter().map(|protocol| protocol.as_bytes().to_vec()).collect();
         Arc::new(config)
+    }
+
+    /// From now on, every listener that was made from this identity or a clone shows the certificate of `renewed`.
+    pub fn renew(&self, renewed: &Self) {
+        self.pair.0.store(renewed.pair.0.load_full());
     }
 
     fn new(pair: CertifiedKey, files: &IdentityFiles) -> Result<Self, Diagnostic> {
@@ -103,7 +115,14 @@ impl Identity {
             .with_safe_default_protocol_versions()
             .map(ConfigBuilder::<ServerConfig, _>::with_no_client_auth)
             .map_err(|error| Diagnostic::error(format!("cannot set up TLS: {error}")))?;
-        Ok(Self(builder.with_cert_resolver(Arc::new(SingleCertAndKey::from(pair)))))
+        let pair = Arc::new(Renewable(ArcSwap::from_pointee(pair)));
+        Ok(Self { config: builder.with_cert_resolver(Arc::<Renewable>::clone(&pair)), pair })
+    }
+}
+
+impl ResolvesServerCert for Renewable {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(self.0.load_full())
     }
 }
 

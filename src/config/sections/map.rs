@@ -28,6 +28,7 @@ pub fn files(table: &mut Table) -> MapFiles {
         networks: table.optional("networks", files()).unwrap_or_default(),
         latency: table.optional("latency", files()).unwrap_or_default(),
         latency_lifetime: table.optional("latency_lifetime", LATENCY_LIFETIMES).unwrap_or(LATENCY_LIFETIME),
+        watch: table.optional("watch", Flag).unwrap_or(true),
     }
 }
 

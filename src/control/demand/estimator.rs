@@ -33,7 +33,7 @@ pub struct Estimator {
     /// By class, in seconds.
     ttls: Vec<f64>,
     /// Seconds of answers that are counted, and not yet in the rates.
-    pending: f64,
+    pub(super) pending: f64,
 }
 
 #[derive(Debug)]

@@ -7,6 +7,7 @@ mod lateness;
 mod learned;
 mod merging;
 mod rate;
+mod succession;
 mod surprise;
 mod traffic;
 

@@ -77,7 +77,7 @@ pub struct Traffic {
     pub flows: Vec<Flow>,
     pub timeline: Timeline,
     /// By cluster: all that it is answered for, which shows changes too thinly spread to show in any unit.
-    totals: Vec<Rate>,
+    pub totals: Vec<Rate>,
     /// Seconds of counting so far.
     pub age: f64,
 }

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::sample::Sample;
-use crate::config::{ClusterId, Prefix};
+use crate::config::{ClusterId, Prefix, Renumbering};
 use crate::map::score::{Measurement, Score};
 
 /// Pairs of a prefix and a cluster: some tens of megabytes.
@@ -70,6 +70,14 @@ impl RoundTrips {
 
     pub(in crate::map) fn with_capacity(lifetime: Duration, capacity: usize) -> Self {
         Self { pairs: BTreeMap::new(), count: 0, capacity, lifetime, evicted: 0 }
+    }
+
+    /// A copy for another config, without the clusters that are gone. Both number theirs by name, so the order holds.
+    pub fn renumbered(&self, ids: &Renumbering, lifetime: Duration) -> Self {
+        let follow = |pair: &Pair| Some(Pair { cluster: ids.cluster(pair.cluster)?, ..*pair });
+        let pairs = self.pairs.iter().map(|(&prefix, pairs)| (prefix, Vec::from_iter(pairs.iter().filter_map(follow))));
+        let pairs: BTreeMap<_, _> = pairs.filter(|(_, pairs)| !pairs.is_empty()).collect();
+        Self { count: pairs.values().map(Vec::len).sum(), pairs, lifetime, ..*self }
     }
 
     pub fn record(&mut self, Sample { prefix, cluster, measurement, weight }: Sample, now: Duration) {
