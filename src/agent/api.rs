@@ -159,7 +159,7 @@ async fn send(request: RequestBuilder) -> Result<Vec<u8>, ApiError> {
     if status.is_success() {
         return Ok(body);
     }
-    let Ok(ErrorBody { error }) = serde_json::from_slice(&body) else {
+    let Ok(ErrorBody { error, .. }) = serde_json::from_slice(&body) else {
         return Err(ApiError::Other(format!("the reply is {status}; is this usher's HTTP listener?")));
     };
     let error = one_line(&error);

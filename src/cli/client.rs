@@ -1,21 +1,25 @@
-//! Finds a running router and reads from its API.
+//! Finds a running router and uses its API.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail};
-use reqwest::{StatusCode, Url};
+use reqwest::{Method, StatusCode, Url};
 use serde::de::DeserializeOwned;
 
 use super::config_file::{self, ConfigFile};
-use crate::config::Config;
+use super::output::printable;
+use crate::config::{Config, NamedFile};
 use crate::fetch::{self, FetchError};
 use crate::http::{self, ErrorBody};
 use crate::input::Diagnostics;
-use crate::state::{self, Token};
+use crate::state::{self, StateDir, Token};
 
 /// A router answers in milliseconds; whoever waits for one that does not has other things to try.
 const TIMEOUT: Duration = Duration::from_secs(10);
+/// A busy router may take long to load a large map. It closes a connection after two minutes.
+const CHANGE_TIMEOUT: Duration = Duration::from_secs(110);
 /// Several times the status of 100,000 servers.
 const MAX_REPLY_BYTES: usize = 256 << 20;
 
@@ -27,7 +31,7 @@ pub struct Target {
     /// The router to ask, such as http://127.0.0.1:9353 [default: the config's HTTP listener]
     #[arg(long, env = "USHER_URL", value_parser = fetch::parse_url)]
     url: Option<Url>,
-    /// The token, if that listener is not on loopback [default: the config's, unless --url is given]
+    /// The admin token, for a change or a listener that is not on loopback [default: the config's, unless --url is given]
     #[arg(long, env = "USHER_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
     /// The authorities that vouch for an https --url, in PEM [default: the system's]
@@ -39,6 +43,7 @@ pub struct Client {
     url: Url,
     token: Option<Token>,
     http: reqwest::Client,
+    timeout: Duration,
 }
 
 /// Nothing listens where the router should be.
@@ -51,11 +56,21 @@ impl Target {
         self.url.is_some()
     }
 
+    /// For reading.
     pub fn client(&self) -> anyhow::Result<Client> {
+        self.connect(false, TIMEOUT)
+    }
+
+    /// For changes, which need the token on loopback too.
+    pub fn admin_client(&self) -> anyhow::Result<Client> {
+        self.connect(true, CHANGE_TIMEOUT)
+    }
+
+    fn connect(&self, changes: bool, timeout: Duration) -> anyhow::Result<Client> {
         let token = self.token_file.as_deref().map(read_token).transpose()?;
         // The config's token is for the config's router, and is sent to no other.
         if let Some(url) = self.url.clone() {
-            return Ok(Client { http: fetch::client(&url, self.ca_file.as_deref(), TIMEOUT)?, url, token });
+            return Ok(Client { http: fetch::client(&url, self.ca_file.as_deref(), timeout)?, url, token, timeout });
         }
         let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --url"))?;
         let mut diagnostics = Diagnostics::default();
@@ -68,7 +83,9 @@ impl Target {
         let token_path = state::token_path(&config);
         let token = match token {
             // A generated token does not exist until the router has run once.
-            None if !config.http.listen.ip().is_loopback() && !matches!(token_path.try_exists(), Ok(false)) => {
+            None if (changes || !config.http.listen.ip().is_loopback())
+                && !matches!(token_path.try_exists(), Ok(false)) =>
+            {
                 Some(read_token(&token_path)?)
             }
             given => given,
@@ -77,10 +94,14 @@ impl Target {
         let url = format!("{scheme}://{address}").parse()?;
         let http = match &config.http.identity {
             // The certificate is made for the agents, and need not name the address that this machine uses.
-            Some(files) => fetch::pinned_client(&files.certificate, TIMEOUT)?,
-            None => fetch::client(&url, None, TIMEOUT)?,
+            Some(files) => {
+                let path =
+                    StateDir::new(&config.state_dir).noted_certificate().unwrap_or(files.certificate.path.clone());
+                fetch::pinned_client(&NamedFile { path, ..files.certificate.clone() }, timeout)?
+            }
+            None => fetch::client(&url, None, timeout)?,
         };
-        Ok(Client { url, token, http })
+        Ok(Client { url, token, http, timeout })
     }
 }
 
@@ -92,27 +113,47 @@ impl Client {
 
     /// `endpoint` is the path after `/api/v1/`.
     pub fn get<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
+        self.call(Method::GET, endpoint, parameters)
+    }
+
+    pub fn post<T: DeserializeOwned>(&self, endpoint: &str) -> anyhow::Result<T> {
+        self.call(Method::POST, endpoint, &[])
+    }
+
+    fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        endpoint: &str,
+        parameters: &[(&str, String)],
+    ) -> anyhow::Result<T> {
         let mut url = self.url.clone();
         url.set_path(&format!("{}/api/v1/{endpoint}", self.url.path().trim_end_matches('/')));
         if !parameters.is_empty() {
             url.query_pairs_mut().extend_pairs(parameters);
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let (status, body) = runtime.block_on(self.fetch(url))?;
+        let (status, body) = runtime.block_on(self.fetch(method, url))?;
         let origin = self.origin();
         if status.is_success() {
             let foreign = || format!("the reply from {origin} is not that of usher {}", env!("CARGO_PKG_VERSION"));
             return serde_json::from_slice(&body).with_context(foreign);
         }
         match (status, serde_json::from_slice(&body)) {
-            (StatusCode::UNAUTHORIZED, _) => bail!("{origin} wants its admin token; name the file with --token-file"),
-            (_, Ok(ErrorBody { error })) => bail!(error),
+            (StatusCode::UNAUTHORIZED, _) => bail!(
+                "{origin} wants its admin token; name the file with --token-file, or send SIGHUP to load a changed one"
+            ),
+            (_, Ok(ErrorBody { error, messages })) => {
+                if let Some(messages) = messages {
+                    let _ = writeln!(io::stderr(), "{}\n", printable(&messages));
+                }
+                bail!(error)
+            }
             (_, Err(_)) => bail!("{origin} replied {status}; is it usher's HTTP listener?"),
         }
     }
 
-    async fn fetch(&self, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
-        let mut request = self.http.get(url);
+    async fn fetch(&self, method: Method, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
+        let mut request = self.http.request(method, url);
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.reveal());
         }
@@ -125,7 +166,7 @@ impl Client {
         let origin = self.origin();
         match error {
             FetchError::Refused => NotRunning(format!("at {origin}")).into(),
-            FetchError::TimedOut => anyhow!("{origin} did not reply within {} s", TIMEOUT.as_secs()),
+            FetchError::TimedOut => anyhow!("{origin} did not reply within {} s", self.timeout.as_secs()),
             error => anyhow!("cannot ask {origin}: {error}"),
         }
     }

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow};
-use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
-use super::signals::Signals;
+use super::signals::{Signals, catch_hangups};
 use super::{config_file, logging, serve};
 use crate::demo::Stage;
 use crate::router::Setup;
@@ -42,7 +41,7 @@ impl Demo {
         serve::new_runtime()?.block_on(async {
             let mut signals = Signals::catch().context("cannot catch signals")?;
             // Unlike a server, a demo ends with its terminal.
-            let mut hangup = signal(SignalKind::hangup()).context("cannot catch signals")?;
+            let mut hangup = catch_hangups().context("cannot catch signals")?;
             tokio::select! {
                 biased;
                 _ = hangup.recv() => Ok(()),

@@ -10,6 +10,7 @@ mod init;
 mod logging;
 mod output;
 mod plan;
+mod reload;
 mod serve;
 mod signals;
 mod simulate;
@@ -39,6 +40,7 @@ enum Command {
     Plan(plan::Plan),
     Simulate(simulate::Simulate),
     Status(status::Status),
+    Reload(reload::Reload),
     Token(token::Token),
 }
 
@@ -54,6 +56,7 @@ pub fn main() -> ExitCode {
         Command::Plan(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Status(command) => command.run(),
+        Command::Reload(command) => command.run(),
         Command::Token(command) => command.run(),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };

@@ -10,7 +10,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::config_file::{self, ConfigFile};
 use super::logging;
-use super::signals::Signals;
+use super::signals::{Signals, catch_hangups};
 use crate::http;
 use crate::router::{Bound, Router, Setup};
 
@@ -19,7 +19,7 @@ const RUNTIME_THREADS: usize = 2;
 /// Bounds the cores that scrapes and API reads can take from DNS.
 const BLOCKING_THREADS: usize = 2;
 
-/// Run the router in the foreground, until SIGTERM or SIGINT
+/// Run the router in the foreground, until SIGTERM or SIGINT; SIGHUP reloads
 #[derive(Debug, clap::Args)]
 pub struct Serve {
     #[command(flatten)]
@@ -54,6 +54,7 @@ pub async fn start(setup: Setup) -> anyhow::Result<(Router, http::Server)> {
 
 async fn serve(path: PathBuf) -> anyhow::Result<()> {
     let mut signals = Signals::catch().context("cannot catch signals")?;
+    let mut hangups = catch_hangups().context("cannot catch signals")?;
     let (router, _http) = tokio::select! {
         started = load_and_start(path) => started?,
         signal = signals.stop() => {
@@ -61,7 +62,13 @@ async fn serve(path: PathBuf) -> anyhow::Result<()> {
             return Ok(());
         }
     };
-    let signal = signals.stop().await;
+    let signal = loop {
+        tokio::select! {
+            signal = signals.stop() => break signal,
+            // The log tells how it ends.
+            _ = hangups.recv() => drop(router.live().reloads.request()),
+        }
+    };
     tracing::info!(%signal, "stopping");
     router.shutdown();
     Ok(())

@@ -1,4 +1,4 @@
-//! Waits for the signal to stop.
+//! Waits for the signals to stop and to reload.
 
 use std::io;
 
@@ -7,29 +7,24 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 pub struct Signals {
     terminate: Signal,
     interrupt: Signal,
-    hangup: Signal,
 }
 
 impl Signals {
-    /// From here on none of the three ends the process by itself. It needs a tokio runtime.
+    /// From here on neither ends the process by itself. It needs a tokio runtime.
     pub fn catch() -> io::Result<Self> {
-        Ok(Self {
-            terminate: signal(SignalKind::terminate())?,
-            interrupt: signal(SignalKind::interrupt())?,
-            hangup: signal(SignalKind::hangup())?,
-        })
+        Ok(Self { terminate: signal(SignalKind::terminate())?, interrupt: signal(SignalKind::interrupt())? })
     }
 
     /// Returns the name of the signal.
     pub async fn stop(&mut self) -> &'static str {
-        loop {
-            tokio::select! {
-                _ = self.terminate.recv() => return "SIGTERM",
-                _ = self.interrupt.recv() => return "SIGINT",
-                _ = self.hangup.recv() => {
-                    tracing::warn!("SIGHUP ignored: reloading is not supported yet; restart to apply a change");
-                }
-            }
+        tokio::select! {
+            _ = self.terminate.recv() => "SIGTERM",
+            _ = self.interrupt.recv() => "SIGINT",
         }
     }
+}
+
+/// One that comes while nothing waits for it is kept.
+pub fn catch_hangups() -> io::Result<Signal> {
+    signal(SignalKind::hangup())
 }

@@ -1,6 +1,7 @@
 //! `usher status`: shows the clusters of a running router, and whatever needs attention.
 
 use std::fmt::{self, Write};
+use std::time::SystemTime;
 
 use super::client::Target;
 use super::output::{self, counted, duration, percent};
@@ -45,7 +46,14 @@ fn write_summary(text: &mut String, status: &status::Status, origin: &str) -> fm
     let status::Status { version, config, queries, allocation, .. } = status;
     let listeners: Vec<_> = status.dns_listen.iter().map(ToString::to_string).collect();
     writeln!(text, "Router      usher {version} at {origin}, up {}", duration(status.uptime_seconds))?;
-    writeln!(text, "Config      {config}")?;
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+    let ago = |time: f64| duration(now - time);
+    writeln!(text, "Config      {config}, loaded {} ago", ago(status.reloads.config.last_success_time))?;
+    for (kind, record) in status.reloads.named() {
+        if let Some((error, time)) = record.error.as_ref().zip(record.last_attempt_time) {
+            writeln!(text, "            RELOAD of the {kind} FAILED {} ago: {error}", ago(time))?;
+        }
+    }
     writeln!(text, "DNS         {}", listeners.join(", "))?;
     let status::Queries { replies, steered, servfail, dropped } = queries;
     writeln!(text, "Queries     {replies} answered ({steered} steered, {servfail} SERVFAIL), {dropped} dropped")?;

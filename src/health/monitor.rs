@@ -104,12 +104,8 @@ impl Health {
     }
 
     /// Starts to probe one more address, and disturbs no other. `None` if the config lets no such server join.
-    pub fn watch(&self, check: CheckId, address: IpAddr, cluster: &str, server: &str) -> Option<Watch> {
-        self.watch_after(None, check, address, cluster, server)
-    }
-
-    /// As [`Self::watch`], with the state of `previous` if that probed the address in the same way.
-    pub fn watch_after(
+    /// It keeps the state of `previous`, if that probed the address in the same way.
+    pub fn watch(
         &self,
         previous: Option<&Watch>,
         check: CheckId,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use arc_swap::ArcSwap;
 use axum::extract::{FromRequestParts, Request, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
@@ -14,7 +15,7 @@ use crate::state::{Holder, Keyring};
 
 #[derive(Clone)]
 pub(super) struct Access {
-    pub keyring: Arc<Keyring>,
+    pub keyring: Arc<ArcSwap<Keyring>>,
     /// Only this machine can reach the listener, so reading needs no token.
     pub is_loopback: bool,
 }
@@ -30,7 +31,7 @@ pub(super) async fn guard(State(access): State<Access>, request: Request, next: 
 
 impl Access {
     fn admit(&self, method: &Method, headers: &HeaderMap) -> Result<(), Refusal> {
-        match identify(&self.keyring, headers) {
+        match identify(&self.keyring.load(), headers) {
             Ok(Holder::Admin) => Ok(()),
             Ok(Holder::Cluster(own)) => Err(forbid(own, "this needs the admin token")),
             Err(_) if self.is_loopback && matches!(*method, Method::GET | Method::HEAD) => Ok(()),
@@ -53,7 +54,7 @@ impl FromRequestParts<Handle> for Caller {
     type Rejection = Refusal;
 
     async fn from_request_parts(request: &mut Parts, router: &Handle) -> Result<Self, Refusal> {
-        identify(&router.keyring, &request.headers).cloned().map(Self)
+        identify(&router.keyring.load(), &request.headers).cloned().map(Self)
     }
 }
 
@@ -84,7 +85,7 @@ mod tests {
             keyring.insert(&Token::parse(&Source::new("token", token)).unwrap(), holder);
         }
         let headers = authorization.map(|value| (header::AUTHORIZATION, value.parse().unwrap())).into_iter().collect();
-        Access { keyring: Arc::new(keyring), is_loopback }.admit(&method, &headers).is_ok()
+        Access { keyring: Arc::new(ArcSwap::from_pointee(keyring)), is_loopback }.admit(&method, &headers).is_ok()
     }
 
     #[test]

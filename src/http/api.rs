@@ -16,8 +16,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::access::Caller;
-use super::error::Refusal;
-use crate::router::{Handle, Live, LoadReport, Question};
+use super::error::{ErrorBody, Refusal};
+use crate::router::{Handle, Live, LoadReport, Question, ReloadError};
 
 /// Hundreds of times the longest report.
 pub(super) const MAX_BODY_BYTES: usize = 64 << 10;
@@ -76,6 +76,20 @@ pub(super) async fn report(caller: Caller, Ready(live): Ready, request: Request)
     caller.may_speak_for(&report.cluster)?;
     live.report(&report).map_err(|error| Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, error))?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn reload(Ready(live): Ready) -> Response {
+    match live.reloads.request().await {
+        Ok(reloaded) => Json(reloaded).into_response(),
+        Err(ReloadError::Refused { summary, messages }) => {
+            let error = format!("the reload is refused, and nothing has changed: {summary}");
+            (StatusCode::UNPROCESSABLE_ENTITY, Json(ErrorBody { error, messages: Some(messages) })).into_response()
+        }
+        Err(error @ ReloadError::Stopping) => Refusal::new(StatusCode::SERVICE_UNAVAILABLE, error).into_response(),
+        Err(error @ ReloadError::Fault) => {
+            Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, format!("the reload failed: {error}")).into_response()
+        }
+    }
 }
 
 /// For work that grows with the config. The runtime also runs the probes, whose timeouts it must not eat.

@@ -9,7 +9,10 @@ use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
 use crate::answer::Rcode;
 use crate::router::status::{Cluster, Freshness, ServerState, Status};
-use crate::router::{COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, TRANSPORTS};
+use crate::router::{
+    COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord, ReloadStatus,
+    TRANSPORTS,
+};
 use crate::transport::Counts;
 
 /// A router that is still starting has only `usher_build_info` and `usher_ready`.
@@ -27,6 +30,7 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         scrape.queries(&live.queries)?;
         scrape.listeners(&listeners)?;
         scrape.control(&status)?;
+        scrape.reloads(&status.reloads)?;
         scrape.round_trips(live.latency_counts())?;
         scrape.clusters(&status.clusters)?;
         scrape.servers(&status.clusters)?;
@@ -96,6 +100,23 @@ impl Scrape {
         self.gauge("map_networks", "Networks in the map.", tables.networks as f64)?;
         let built = tables.geo_build_time.map(|time| ([], time as f64));
         self.gauges("map_geo_build_time_seconds", "When the geo data was made, in Unix time.", [], built)
+    }
+
+    fn reloads(&self, reloads: &ReloadStatus) -> Result<()> {
+        let results =
+            reloads.named().map(|(kind, it)| [([kind, "succeeded"], it.succeeded), ([kind, "failed"], it.failed)]);
+        self.counters("reloads_total", "Reloads since the start.", ["kind", "result"], results.into_iter().flatten())?;
+        let gauge = |name, help, value: fn(&ReloadRecord) -> Option<f64>| {
+            let values = reloads.named().into_iter().filter_map(|(kind, record)| Some(([kind], value(record)?)));
+            self.gauges(name, help, ["kind"], values)
+        };
+        gauge("reload_last_successful", "1 if the last load succeeded.", |it| Some(it.error.is_none().into()))?;
+        gauge("reload_last_attempt_time_seconds", "When a reload last ended, in Unix time.", |it| {
+            it.last_attempt_time
+        })?;
+        gauge("reload_last_success_time_seconds", "When a load last succeeded, in Unix time.", |it| {
+            Some(it.last_success_time)
+        })
     }
 
     fn round_trips(&self, counts: LatencyCounts) -> Result<()> {

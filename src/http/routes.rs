@@ -25,6 +25,7 @@ GET  /metrics                          for Prometheus
 GET  /api/v1/status                    clusters, servers and their health
 GET  /api/v1/explain?name=&client=     why a client gets its answer
 GET  /api/v1/demand                    demand, health and round trips, for a plan
+POST /api/v1/reload                    reads the config and its files again
 POST /api/v1/reports                   the load of a cluster or a server
 POST /api/v1/latency                   round trips between prefixes and clusters
 GET  /api/v1/ping-targets/CLUSTER      addresses that are worth measuring
@@ -39,6 +40,7 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
         .route("/api/v1/status", get(api::status))
         .route("/api/v1/demand", get(api::demand))
         .route("/api/v1/explain", get(api::explain))
+        .route("/api/v1/reload", post(api::reload))
         .route_layer(from_fn_with_state(access, guard));
     // Each of these handlers takes a `Caller`, and asks it about every cluster that the request names.
     let for_agents = Router::new()

@@ -144,6 +144,16 @@ impl Diagnostics {
         self.errors
     }
 
+    /// On one line, with its place.
+    pub fn first_error(&self) -> Option<String> {
+        let Diagnostic { message, place, .. } = self.kept.iter().find(|diagnostic| diagnostic.is_error)?;
+        Some(printable(&match place {
+            Place::Nowhere => message.clone(),
+            Place::File(path) => format!("{}: {message}", path.display()),
+            Place::Span(span) => format!("{span}: {message}"),
+        }))
+    }
+
     pub fn warnings(&self) -> usize {
         self.warnings
     }

@@ -56,6 +56,8 @@ pub(super) struct Remembered {
 #[derive(Debug, Clone, Copy)]
 pub struct WinningRule<'a> {
     pub matched: &'a Match,
+    /// In `Config::rules`, and in that rule's `matches`.
+    pub position: (usize, usize),
     pub only: bool,
 }
 
@@ -171,7 +173,11 @@ impl Map {
     pub fn rule(&self, network: NetworkId, class: ClassId) -> Option<WinningRule<'_>> {
         let found = self.network(network).treatment.rules[class.index()]?;
         let rule = &self.base.rules[found.rule];
-        Some(WinningRule { matched: &rule.matches[found.matched], only: rule.only })
+        Some(WinningRule {
+            matched: &rule.matches[found.matched],
+            position: (found.rule, found.matched),
+            only: rule.only,
+        })
     }
 
     /// The first position in the cluster's `prefer` that matches the network.

@@ -2,11 +2,11 @@
 //!
 //! The thread may be kept waiting for a long time, so it is handed all that it needs and takes no lock.
 
-use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
+use std::{io, mem};
 
 use super::courtesy::Courtesy;
 use super::roster::{Roster, Verdicts};
@@ -16,6 +16,8 @@ use crate::control::{Control, Report, Round};
 
 /// What a step starts from.
 pub(super) struct Order {
+    /// What is known of demand follows from one order's to the next's.
+    pub generation: Arc<Generation>,
     pub roster: Arc<Roster>,
     pub verdicts: Verdicts,
     /// Each with the time of its arrival.
@@ -51,12 +53,19 @@ pub(super) struct Allocating {
 impl Allocator {
     pub fn new(generation: Arc<Generation>, lanes: usize) -> io::Result<Self> {
         let mut control = new_control(&generation, lanes);
-        let saver = Saver::start(Arc::clone(&generation), &mut control)?;
+        let saver = Saver::start(&generation, &mut control)?;
         Ok(Self { generation, control, saver, lanes, started: Instant::now(), steps: 0 })
     }
 
-    pub fn step(&mut self, Order { roster, verdicts, reports }: Order) -> Decision {
+    pub fn step(&mut self, Order { generation, roster, verdicts, reports }: Order) -> Decision {
         let begun = Instant::now();
+        if !Arc::ptr_eq(&generation, &self.generation) {
+            // With its joined servers and its measurements, so that those too find their successors.
+            let map = Arc::clone(&generation.learning.latest.load().map);
+            let previous = mem::replace(&mut self.control, Control::new(Arc::clone(&roster.config), map, self.lanes));
+            self.control.succeed(previous);
+            self.generation = generation;
+        }
         self.control.follow(&self.generation.learning.latest.load_full().map);
         self.control.set_config(Arc::clone(&roster.config));
         for (report, at) in reports {
@@ -83,9 +92,9 @@ impl Allocator {
                 self.control = new_control(&self.generation, self.lanes);
             }
             deliver(decision);
-            self.saver.save(&self.control);
+            self.saver.save(&self.generation, &self.control);
         }
-        self.saver.finish(&self.control);
+        self.saver.finish(self.generation, &self.control);
     }
 }
 

@@ -6,13 +6,14 @@
 #[cfg(test)]
 mod tests;
 
-use std::io;
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::thread::{self, JoinHandle};
 use std::time::Instant;
+use std::{io, mem};
 
 use arc_swap::ArcSwap;
 
@@ -33,7 +34,21 @@ enum Call {
     Look,
     /// `None` if the step ended in a panic.
     Decided(Option<Decision>),
+    Switch(Successor),
     Stop,
+}
+
+/// Puts another generation in force.
+pub(super) struct Switch(SyncSender<Call>);
+
+/// What a switch has taken out of use. An entry may hold on to those after it.
+pub(super) type Retired = Vec<Arc<dyn Any + Send + Sync>>;
+
+/// A generation that waits for its first round. Until that is done, the one in force is published as ever.
+struct Successor {
+    generation: Arc<Generation>,
+    is_ordered: bool,
+    done: SyncSender<Retired>,
 }
 
 /// The running loop. Dropping it stops it.
@@ -41,6 +56,8 @@ pub(super) struct ControlLoop {
     pub snapshots: Arc<ArcSwap<Snapshot>>,
     /// Steps that ended in a panic.
     pub failures: Arc<AtomicU64>,
+    /// Whoever tells the generation in force something holds this for reading, so that no switch comes in between.
+    pub intake: Arc<RwLock<()>>,
     calls: SyncSender<Call>,
     thread: Option<JoinHandle<()>>,
 }
@@ -52,6 +69,8 @@ struct Publisher {
     /// Held until no worker reads them, so that no worker is the one to free them.
     retired: Vec<Arc<Snapshot>>,
     latest: Decision,
+    successor: Option<Successor>,
+    intake: Arc<RwLock<()>>,
 }
 
 /// The servers and their health at one moment.
@@ -97,19 +116,34 @@ impl ControlLoop {
             after_step();
             let _ = sender.send(Call::Decided(decision));
         })?;
-        let failures = Arc::new(AtomicU64::new(0));
+        let (failures, intake) = (Arc::new(AtomicU64::new(0)), Arc::default());
         let publisher = Publisher {
             generation,
             snapshots: Arc::clone(&snapshots),
             failures: Arc::clone(&failures),
             retired: Vec::new(),
             latest,
+            successor: None,
+            intake: Arc::clone(&intake),
         };
         let thread = thread::Builder::new().name("usher-control".to_owned()).spawn(move || {
             publisher.run(receiver, &allocating);
             allocating.finish();
         })?;
-        Ok(Self { snapshots, failures, calls, thread: Some(thread) })
+        Ok(Self { snapshots, failures, intake, calls, thread: Some(thread) })
+    }
+
+    pub fn switch(&self) -> Switch {
+        Switch(self.calls.clone())
+    }
+}
+
+impl Switch {
+    /// Returns once answers come from `generation`. `None` if its first round failed, or the loop has ended.
+    pub fn to(&self, generation: Arc<Generation>) -> Option<Retired> {
+        let (done, retired) = sync_channel(1);
+        self.0.send(Call::Switch(Successor { generation, is_ordered: false, done })).ok()?;
+        retired.recv().ok()
     }
 }
 
@@ -124,9 +158,9 @@ impl Drop for ControlLoop {
 
 impl Publisher {
     fn run(mut self, calls: Receiver<Call>, allocating: &Allocating) {
-        let interval = self.generation.tables.config.allocation.interval;
         let (mut last_order, mut is_stepping, mut is_wanted) = (Instant::now(), false, false);
         loop {
+            let interval = self.generation.tables.config.allocation.interval;
             // Members expire and alarms lapse without a call, so even a stalled step leaves a look every interval.
             let patience = if is_stepping { interval } else { interval.saturating_sub(last_order.elapsed()) };
             match calls.recv_timeout(patience) {
@@ -136,8 +170,18 @@ impl Publisher {
                 }
                 Ok(Call::Decided(decision)) => {
                     is_stepping = false;
-                    self.adopt(decision);
-                    is_wanted |= self.publish();
+                    match (self.successor.take_if(|successor| successor.is_ordered), decision) {
+                        (Some(successor), Some(decision)) => is_wanted |= self.switch(successor, decision),
+                        (_, decision) => {
+                            self.adopt(decision);
+                            is_wanted |= self.publish();
+                        }
+                    }
+                }
+                Ok(Call::Switch(successor)) => {
+                    // This call may have kept a ring from getting through.
+                    self.publish();
+                    (self.successor, is_wanted) = (Some(successor), true);
                 }
                 Err(RecvTimeoutError::Timeout) if is_stepping => is_wanted |= self.publish(),
                 Err(RecvTimeoutError::Timeout) => is_wanted = true,
@@ -145,9 +189,38 @@ impl Publisher {
             }
             if is_wanted && !is_stepping {
                 (last_order, is_stepping, is_wanted) = (Instant::now(), true, false);
-                allocating.order(Situation::of(&self.generation).into_order(&self.generation));
+                allocating.order(self.next_order());
             }
         }
+    }
+
+    fn next_order(&mut self) -> Order {
+        let mut generation = &self.generation;
+        if let Some(successor) = &mut self.successor {
+            successor.generation.catch_up_with(generation);
+            successor.is_ordered = true;
+            generation = &successor.generation;
+        }
+        Situation::of(generation).into_order(generation)
+    }
+
+    /// Returns whether a new round is due.
+    fn switch(&mut self, Successor { generation, done, .. }: Successor, decision: Decision) -> bool {
+        let _closed = self.intake.write().unwrap_or_else(PoisonError::into_inner);
+        let first = catch_unwind(AssertUnwindSafe(|| {
+            generation.catch_up_with(&self.generation);
+            let situation = Situation::of(&generation);
+            (!situation.is_that_of(&decision), situation.into_snapshot(&generation, &decision))
+        }));
+        let Ok((is_outdated, snapshot)) = first else { return true };
+        self.retired.push(self.snapshots.swap(Arc::new(snapshot)));
+        let mut retired: Retired = self.retired.drain(..).map(|snapshot| snapshot as _).collect();
+        let former = mem::replace(&mut self.generation, generation);
+        retired.push(former);
+        // The next steps still use the old map, for the last answers that were given from it.
+        retired.push(mem::replace(&mut self.latest, decision).round.steering.map.clone());
+        let _ = done.send(retired);
+        is_outdated
     }
 
     fn adopt(&mut self, decision: Option<Decision>) {
@@ -186,9 +259,10 @@ impl Situation {
         Arc::ptr_eq(&self.roster, &decision.roster) && self.verdicts == decision.verdicts
     }
 
-    fn into_order(self, Generation { inbox, members, .. }: &Generation) -> Order {
+    fn into_order(self, generation: &Arc<Generation>) -> Order {
+        let Generation { inbox, members, .. } = &**generation;
         let reports = inbox.take(&self.roster, |cluster, name| members.contains(cluster, name));
-        Order { roster: self.roster, verdicts: self.verdicts, reports }
+        Order { generation: Arc::clone(generation), roster: self.roster, verdicts: self.verdicts, reports }
     }
 
     fn into_snapshot(self, generation: &Arc<Generation>, latest: &Decision) -> Snapshot {

@@ -193,7 +193,7 @@ pub(super) fn explain(
             scope: Prefix::new(client, scope).map_or_else(|_| client.to_string(), |prefix| prefix.to_string()),
             is_resolvers: map.locate(client).network != network_id,
         },
-        rule: map.rule(network_id, service.class).map(Rule::new),
+        rule: map.rule(network_id, service.class).map(|rule| Rule::new(rule, config)),
         demand: trace.map_or(0.0, |trace| trace.demand),
         load_unit: config.load_unit.into(),
         outcome,
@@ -276,7 +276,7 @@ impl Candidate {
 }
 
 impl Rule {
-    fn new(WinningRule { matched, only }: WinningRule) -> Self {
+    fn new(WinningRule { matched, position, only }: WinningRule, config: &Config) -> Self {
         let text = match &matched.selector {
             Selector::Prefix(prefix) => prefix.to_string(),
             Selector::Asn(asn) => format!("asn:{asn}"),
@@ -285,6 +285,7 @@ impl Rule {
             Selector::Continent(code) => format!("continent:{}", code.escape_ascii()),
             Selector::Default => "default".to_owned(),
         };
-        Self { matched: text, at: matched.span.to_string(), only }
+        // The map may be older than the config, in which the rule may have moved to another line.
+        Self { matched: text, at: config.rules[position.0].matches[position.1].span.to_string(), only }
     }
 }

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, RwLock};
 use std::time::{Instant, SystemTime};
 
 use arc_swap::ArcSwap;
@@ -12,6 +12,7 @@ use super::counters::QueryCounters;
 use super::explanation::{self, Explanation, NotSteered};
 use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
 use super::question::Question;
+use super::reload::Reloads;
 use super::snapshot::{Generation, Snapshot};
 use super::status::{self, Status};
 use crate::config::UnknownName;
@@ -21,14 +22,15 @@ use crate::transport;
 /// A router that may still be starting.
 #[derive(Clone)]
 pub struct Handle {
-    pub keyring: Arc<Keyring>,
+    pub keyring: Arc<ArcSwap<Keyring>>,
     /// For the HTTP listener; `None` is plain HTTP.
     pub tls: Option<Arc<rustls::ServerConfig>>,
     pub(super) live: Arc<OnceLock<Arc<Live>>>,
 }
 
-/// A router that answers.
+/// A router that answers. All that it holds outlives a reload.
 pub struct Live {
+    pub reloads: Reloads,
     pub queries: QueryCounters,
     pub listeners: Arc<transport::Counters>,
     pub started_at: SystemTime,
@@ -37,6 +39,7 @@ pub struct Live {
     pub(super) dns_addresses: Vec<SocketAddr>,
     pub(super) snapshots: Arc<ArcSwap<Snapshot>>,
     pub(super) failed_steps: Arc<AtomicU64>,
+    pub(super) intake: Arc<RwLock<()>>,
 }
 
 impl Handle {
@@ -60,6 +63,7 @@ impl Live {
             queries: status::Queries::new(&self.queries),
             probes: health.counts().into(),
             allocation: status::Allocation::new(&snapshot, self.failed_steps.load(Ordering::Relaxed)),
+            reloads: self.reloads.status(),
             clusters: status::clusters(&snapshot),
         }
     }
@@ -74,6 +78,7 @@ impl Live {
 
     /// All take effect within a step or two, or none does.
     pub fn measure(&self, posted: &[PostedRoundTrip]) -> Result<(), LatencyError> {
+        let _open = self.open_intake();
         let generation = &self.snapshots.load_full().generation;
         generation.learning.post(&generation.tables.config, posted)
     }

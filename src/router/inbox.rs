@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use super::report::LoadReport;
 use super::roster::Roster;
-use crate::config::{ClusterId, ServerId};
+use crate::config::{ClusterId, Renumbering, ServerId};
 use crate::control::{Report, STALE_AFTER};
 
 /// Has one entry for each cluster and server, so no flood of reports can fill it.
@@ -35,7 +35,7 @@ pub(super) struct Heard {
     pub alarm: Option<Arc<str>>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct Entry {
     heard: Heard,
     /// With the time of its arrival.
@@ -95,6 +95,23 @@ impl Inbox {
             true
         });
         reports
+    }
+
+    /// Becomes a copy of `previous`, which belongs to another config.
+    pub fn follow(&self, previous: &Self, ids: &Renumbering) {
+        let entries = previous.entries().clone().into_iter().filter_map(|(subject, mut entry)| {
+            let subject = match subject {
+                Subject::Cluster(cluster) => Subject::Cluster(ids.cluster(cluster)?),
+                Subject::Configured(server) => Subject::Configured(ids.server(server)?),
+                Subject::Joined(cluster, name) => Subject::Joined(ids.cluster(cluster)?, name),
+            };
+            if let Some((report, _)) = &mut entry.unread {
+                report.cluster = ids.cluster(report.cluster)?;
+                ids.follow_classes(&mut report.classes);
+            }
+            Some((subject, entry))
+        });
+        *self.entries() = entries.collect();
     }
 
     fn entries(&self) -> MutexGuard<'_, BTreeMap<Subject, Entry>> {

@@ -1,5 +1,6 @@
 //! Takes in what agents send. A refused message changes nothing.
 
+use std::sync::{PoisonError, RwLockReadGuard};
 use std::time::{Duration, Instant};
 
 use super::handle::Live;
@@ -12,6 +13,7 @@ use crate::config::Announcement;
 impl Live {
     /// A load takes effect at the next step, and a change of health at once.
     pub fn report(&self, report: &LoadReport) -> Result<(), ReportError> {
+        let _open = self.open_intake();
         let snapshot = self.snapshots.load();
         let Generation { tables, inbox, members, wake, .. } = &*snapshot.generation;
         let cluster = tables.config.cluster_named(&report.cluster)?;
@@ -42,7 +44,13 @@ impl Live {
         self.change_members(|generation| generation.members.leave(cluster, name))
     }
 
+    /// While this is held, the generation in force stays so.
+    pub(super) fn open_intake(&self) -> RwLockReadGuard<'_, ()> {
+        self.intake.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn change_members<T>(&self, change: impl FnOnce(&Generation) -> T) -> T {
+        let _open = self.open_intake();
         let generation = &self.snapshots.load().generation;
         let result = change(generation);
         if generation.members.has_changed() {

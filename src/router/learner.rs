@@ -12,7 +12,7 @@ use arc_swap::ArcSwap;
 
 use super::backlog::Backlog;
 use super::setup::Tables;
-use crate::config::Config;
+use crate::config::{Config, Renumbering};
 use crate::map::{Effects, Map, RoundTrips, Sample};
 use crate::state::{restore_round_trips, save_round_trips};
 
@@ -28,7 +28,8 @@ const MAPS_PER_LIFETIME: u32 = 100;
 /// What the thread shares with the API and the control loop.
 pub(super) struct Learning {
     pub latest: ArcSwap<Learned>,
-    pub accepted: AtomicU64,
+    pub accepted: Arc<AtomicU64>,
+    config: Arc<Config>,
     waiting: Mutex<Backlog>,
     round_trips: RwLock<RoundTrips>,
     /// A moment on both clocks, so that times can be saved and yet never jump.
@@ -56,11 +57,34 @@ impl Learning {
         let round_trips = restore_round_trips(&tables.config, epoch.1);
         Self {
             latest: ArcSwap::from_pointee(Learned::new(&round_trips, &tables.map, epoch.1)),
-            accepted: AtomicU64::new(0),
+            accepted: Arc::default(),
+            config: Arc::clone(&tables.config),
             waiting: Mutex::default(),
             round_trips: RwLock::new(round_trips),
             epoch,
         }
+    }
+
+    /// Holds the same measurements for another config, and ranks by them from `map` on. Those that still wait are
+    /// left to [`Self::take_backlog`].
+    pub fn successor(&self, config: Arc<Config>, map: &Map) -> Self {
+        let ids = Renumbering::new(&self.config, &config);
+        let round_trips = self.round_trips().renumbered(&ids, config.map.latency_lifetime);
+        Self {
+            latest: ArcSwap::from_pointee(Learned::new(&round_trips, map, self.now())),
+            accepted: Arc::clone(&self.accepted),
+            config,
+            waiting: Mutex::default(),
+            round_trips: RwLock::new(round_trips),
+            epoch: self.epoch,
+        }
+    }
+
+    pub fn take_backlog(&self, previous: &Self) {
+        let ids = Renumbering::new(&previous.config, &self.config);
+        let mut samples = mem::take(&mut *previous.waiting.lock().unwrap_or_else(PoisonError::into_inner)).samples;
+        samples.retain_mut(|sample| ids.cluster(sample.cluster).map(|cluster| sample.cluster = cluster).is_some());
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner).samples.splice(..0, samples);
     }
 
     /// Takes all of them, or none if too many are waiting.
@@ -81,28 +105,34 @@ impl Learning {
         self.epoch.1 + self.epoch.0.elapsed()
     }
 
-    fn run(&self, config: &Config, stop: &Receiver<()>) {
+    fn run(current: &Mutex<Arc<Self>>, stop: &Receiver<()>) {
+        let current = || current.lock().unwrap_or_else(PoisonError::into_inner);
         let (mut derived, mut saved, mut is_unsaved) = (Instant::now(), Instant::now(), false);
         loop {
-            let rest = (config.allocation.interval / 2).max(self.latest.load().derivation_time * REST_FACTOR);
+            let rest = current().rest();
             let is_stopping = stop.recv_timeout(rest) != Err(RecvTimeoutError::Timeout);
-            let has_news = self.record_waiting();
+            let learning = current();
+            let has_news = learning.record_waiting();
             is_unsaved |= has_news;
             if is_unsaved && (is_stopping || saved.elapsed() >= SAVE_INTERVAL) {
-                let result = save_round_trips(config, &self.round_trips());
+                let result = save_round_trips(&learning.config, &learning.round_trips());
                 (saved, is_unsaved) = (Instant::now(), result.inspect_err(|error| tracing::warn!("{error}")).is_err());
             }
             if is_stopping {
                 return;
             }
-            let is_due = derived.elapsed() >= config.map.latency_lifetime / MAPS_PER_LIFETIME;
-            if has_news || (is_due && self.latest.load().held > 0) {
+            let is_due = derived.elapsed() >= learning.config.map.latency_lifetime / MAPS_PER_LIFETIME;
+            if has_news || (is_due && learning.latest.load().held > 0) {
                 derived = Instant::now();
-                if catch_unwind(AssertUnwindSafe(|| self.derive())).is_err() {
+                if catch_unwind(AssertUnwindSafe(|| learning.derive())).is_err() {
                     tracing::error!("ranking by round trips failed; the last ranking stays in force");
                 }
             }
         }
+    }
+
+    fn rest(&self) -> Duration {
+        (self.config.allocation.interval / 2).max(self.latest.load().derivation_time * REST_FACTOR)
     }
 
     /// Whether there were any.
@@ -130,10 +160,11 @@ impl Learned {
 }
 
 impl Learner {
-    pub fn start(learning: Arc<Learning>, config: Arc<Config>) -> io::Result<Self> {
+    /// A reload locks `current` to hold the thread still, and leaves the successor in it.
+    pub fn start(current: Arc<Mutex<Arc<Learning>>>) -> io::Result<Self> {
         let (stop, stopped) = channel();
         let thread = thread::Builder::new().name("usher-latency".to_owned());
-        Ok(Self { stop, thread: Some(thread.spawn(move || learning.run(&config, &stopped))?) })
+        Ok(Self { stop, thread: Some(thread.spawn(move || Learning::run(&current, &stopped))?) })
     }
 }
 

@@ -4,10 +4,11 @@ use std::io;
 use std::net::SocketAddr;
 use std::num::NonZero;
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 use std::time::{Instant, SystemTime};
 
+use arc_swap::ArcSwap;
 use fastrand::Rng;
 
 use super::control_loop::{Bell, ControlLoop};
@@ -15,11 +16,14 @@ use super::counters::QueryCounters;
 use super::handle::{Handle, Live};
 use super::inbox::Inbox;
 use super::learner::{Learner, Learning};
+use super::map_inputs::MapInputs;
 use super::members::Members;
+use super::reload::{Credentials, Reloader, Reloading};
 use super::responder::Responder;
 use super::setup::{Setup, Tables};
 use super::snapshot::Generation;
-use crate::answer::{Authority, CookieSecrets, RateLimiter};
+use super::succession::authority;
+use crate::answer::CookieSecrets;
 use crate::config::Dns;
 use crate::health::{IcmpError, Probes};
 use crate::state::{SecretError, Secrets, StateDir};
@@ -29,6 +33,8 @@ use crate::transport::{BindError, EncryptedListeners, EncryptedServing, Listener
 pub struct Bound {
     tables: Tables,
     path: PathBuf,
+    inputs: MapInputs,
+    credentials: Credentials,
     probes: Probes,
     cookies: CookieSecrets,
     listeners: Listeners,
@@ -38,6 +44,7 @@ pub struct Bound {
 
 /// A router that answers. Dropping it stops it.
 pub struct Router {
+    reloading: Reloading,
     // Answers end before the loop that feeds them.
     serving: Serving,
     encrypted: Option<EncryptedServing>,
@@ -61,17 +68,21 @@ pub enum StartError {
 impl Bound {
     /// Binds the DNS sockets, and generates the secrets that are missing.
     pub fn new(setup: Setup) -> Result<Self, StartError> {
-        let Setup { tables, path, probes, secrets, identity, http_identity } = setup;
+        let Setup { tables, path, inputs, probes, secrets, identity, http_identity } = setup;
         let listeners = Listeners::bind(&tables.config.dns)?;
-        let encrypted = tables.config.dns.encrypted.as_ref().zip(identity);
+        let encrypted = tables.config.dns.encrypted.as_ref().zip(identity.clone());
         let encrypted = encrypted.map(|(config, identity)| EncryptedListeners::bind(config, identity)).transpose()?;
-        let Secrets { keyring, cookies } = secrets.complete(&StateDir::new(&tables.config.state_dir))?;
+        let state = StateDir::new(&tables.config.state_dir);
+        let Secrets { keyring, cookies } = secrets.complete(&state)?;
         for address in listeners.addresses() {
             tracing::info!(%address, "listening for DNS");
         }
-        let tls = http_identity.map(|identity| identity.server_config(&["http/1.1"]));
-        let handle = Handle { keyring: Arc::new(keyring), tls, live: Arc::new(OnceLock::new()) };
-        Ok(Self { tables, path, probes, cookies, listeners, encrypted, handle })
+        let tls = http_identity.as_ref().inspect(|identity| state.note_certificate(identity));
+        let tls = tls.map(|identity| identity.server_config(&["http/1.1"]));
+        let keyring = Arc::new(ArcSwap::from_pointee(keyring));
+        let handle = Handle { keyring: Arc::clone(&keyring), tls, live: Arc::new(OnceLock::new()) };
+        let credentials = Credentials { keyring, dns: identity, http: http_identity };
+        Ok(Self { tables, path, inputs, credentials, probes, cookies, listeners, encrypted, handle })
     }
 
     pub fn handle(&self) -> Handle {
@@ -89,23 +100,17 @@ impl Router {
     /// probes run on the current tokio runtime.
     pub async fn start(bound: Bound) -> Result<Self, StartError> {
         let dns_addresses = bound.dns_addresses().to_vec();
-        let Bound { tables, path, probes, cookies, listeners, encrypted, handle } = bound;
+        let Bound { tables, path, inputs, credentials, probes, cookies, listeners, encrypted, handle } = bound;
         let bell = Bell::new();
-        let health = probes.start(None, bell.ringer())?;
+        let health = Arc::new(probes.start(None, bell.ringer())?);
         let members = Members::restore(Arc::clone(&tables.config), &health, Instant::now());
         health.first_round().await;
 
-        let dns = &tables.config.dns;
-        let lanes = lane_count(dns);
-        let authority = Authority {
-            catalog: Arc::clone(&tables.catalog),
-            nsid: dns.nsid.clone(),
-            cookie_secrets: cookies,
-            follow_steered_cname: dns.follow_steered_cname,
-            rate_limiter: dns.rate_limit.as_ref().map(RateLimiter::new).map(Arc::new),
-        };
+        let lanes = lane_count(&tables.config.dns);
+        let authority = authority(&tables, cookies, None);
         let learning = Arc::new(Learning::restore(&tables));
-        let learner = Learner::start(Arc::clone(&learning), Arc::clone(&tables.config)).map_err(StartError::Threads)?;
+        let current_learning = Arc::new(Mutex::new(Arc::clone(&learning)));
+        let learner = Learner::start(Arc::clone(&current_learning)).map_err(StartError::Threads)?;
         let generation = Arc::new(Generation {
             tables,
             authority,
@@ -115,7 +120,8 @@ impl Router {
             members,
             wake: bell.ringer(),
         });
-        let control = tokio::task::spawn_blocking(move || ControlLoop::start(generation, lanes, bell)).await;
+        let first = Arc::clone(&generation);
+        let control = tokio::task::spawn_blocking(move || ControlLoop::start(first, lanes, bell)).await;
         let control = control.map_err(io::Error::other).flatten().map_err(StartError::Threads)?;
 
         let queries = QueryCounters::default();
@@ -129,18 +135,25 @@ impl Router {
         let encrypted = encrypted.map(|listeners| listeners.serve(responder(), serving.counters()));
         let encrypted = encrypted.transpose().map_err(StartError::Threads)?;
 
+        let config_path = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
+        let (switch, runtime) = (control.switch(), tokio::runtime::Handle::current());
+        let reloader = Reloader { path, generation, inputs, credentials, learning: current_learning, switch, runtime };
+        let reloading = reloader.spawn().map_err(StartError::Threads)?;
+
         let live = Live {
+            reloads: reloading.0.clone(),
+            intake: Arc::clone(&control.intake),
             queries,
             listeners: serving.counters(),
             started_at: SystemTime::now(),
             started: Instant::now(),
-            config_path: path,
+            config_path,
             dns_addresses,
             snapshots: Arc::clone(&control.snapshots),
             failed_steps: Arc::clone(&control.failures),
         };
         let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
-        Ok(Self { serving, encrypted, control, learner, live })
+        Ok(Self { reloading, serving, encrypted, control, learner, live })
     }
 
     pub fn live(&self) -> &Arc<Live> {
@@ -149,6 +162,7 @@ impl Router {
 
     /// Finishes the queries in hand and closes the sockets. It blocks for about a tenth of a second.
     pub fn shutdown(self) {
+        drop(self.reloading);
         drop(self.encrypted);
         self.serving.shutdown();
         drop(self.control);

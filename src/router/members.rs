@@ -38,8 +38,11 @@ struct Register {
     /// `None` after a change.
     roster: Option<Arc<Roster>>,
     is_saved: bool,
+    /// Clusters and names of the last config's servers that this one does not allow, so that each is logged once.
+    turned_away: HashSet<(String, String)>,
 }
 
+#[derive(Clone)]
 struct Member {
     server: Server,
     expires: Instant,
@@ -47,14 +50,18 @@ struct Member {
 }
 
 impl Members {
+    pub fn new(config: Arc<Config>) -> Self {
+        let clusters = config.clusters.iter().map(|_| BTreeMap::new()).collect();
+        Self {
+            configured_addresses: config.servers.iter().flat_map(Server::addresses).collect(),
+            register: Mutex::new(Register { clusters, roster: None, is_saved: true, turned_away: HashSet::new() }),
+            config,
+        }
+    }
+
     /// Takes back the servers of the last run that the config still allows. Each has a whole expiry to be heard from.
     pub fn restore(config: Arc<Config>, health: &Health, now: Instant) -> Self {
-        let clusters = config.clusters.iter().map(|_| BTreeMap::new()).collect();
-        let members = Self {
-            configured_addresses: config.servers.iter().flat_map(Server::addresses).collect(),
-            register: Mutex::new(Register { clusters, roster: None, is_saved: true }),
-            config,
-        };
+        let members = Self::new(config);
         let saved = StateDir::new(&members.config.state_dir).read_joined().unwrap_or_else(|error| {
             tracing::warn!(error = ?error.to_string(), "joined servers are out until they next announce themselves");
             Vec::new()
@@ -62,11 +69,42 @@ impl Members {
         for JoinedServer { cluster, name, announcement, has_passed } in saved {
             let server = members.vet(&cluster, &name, &announcement);
             let server = server.map(|it| if has_passed { Server { origin: Origin::Joined, ..it } } else { it });
-            if let Err(error) = server.and_then(|server| members.admit(server, health, now)) {
+            if let Err(error) = server.and_then(|server| members.admit(server, None, health, now)) {
                 tracing::warn!(cluster, server = name, %error, "a server that had joined is no longer allowed");
             }
         }
         members
+    }
+
+    /// Comes to hold those servers of `previous` that this config allows, with their verdicts and their expiries.
+    pub fn follow(&self, previous: &Self, health: &Health, now: Instant) {
+        let (former, was_saved) = {
+            let register = previous.register();
+            (register.clusters.clone(), register.is_saved)
+        };
+        let mut register = self.register();
+        let mut has_changed = !was_saved;
+        for (members, cluster) in register.clusters.iter_mut().zip(&self.config.clusters) {
+            let former = previous.config.cluster_named(&cluster.name).ok().map(|id| &former[id.index()]);
+            let has_left = |name: &String, _: &mut _| former.is_none_or(|former| !former.contains_key(name));
+            has_changed |= members.extract_if(.., has_left).count() > 0;
+        }
+        if has_changed {
+            register.note_change();
+        }
+        drop(register);
+
+        for member in former.iter().flat_map(BTreeMap::values) {
+            let Server { cluster, name, origin, .. } = &member.server;
+            let cluster = &previous.config.clusters[cluster.index()].name;
+            let server = self.vet(cluster, name, &(&member.server).into());
+            let server = server.map(|it| if *origin == Origin::Joined { Server { origin: *origin, ..it } } else { it });
+            let Err(error) = server.and_then(|server| self.admit(server, Some(member), health, now)) else { continue };
+            if self.register().turned_away.insert((cluster.clone(), name.clone())) {
+                tracing::warn!(cluster, server = name, %error, "a server that had joined is no longer allowed");
+                self.register().note_change();
+            }
+        }
     }
 
     /// Joins or keeps alive. Returns for how long.
@@ -78,7 +116,7 @@ impl Members {
         health: &Health,
         now: Instant,
     ) -> Result<Duration, JoinError> {
-        self.admit(self.vet(cluster, name, announcement)?, health, now)
+        self.admit(self.vet(cluster, name, announcement)?, None, health, now)
     }
 
     /// A server that is gone already is no error, so that the request can be repeated.
@@ -156,10 +194,17 @@ impl Members {
         Ok(id)
     }
 
-    fn admit(&self, mut server: Server, health: &Health, now: Instant) -> Result<Duration, JoinError> {
+    /// `former` is the same server under the last config.
+    fn admit(
+        &self,
+        mut server: Server,
+        former: Option<&Member>,
+        health: &Health,
+        now: Instant,
+    ) -> Result<Duration, JoinError> {
         let cluster = &self.config.clusters[server.cluster.index()];
         let join = cluster.join.as_ref().ok_or_else(|| Unfit::Closed(cluster.name.clone()))?;
-        let expires = now + join.expiry;
+        let expires = former.map_or(now + join.expiry, |former| former.expires.min(now + join.expiry));
         let mut register = self.register();
         let members = &mut register.clusters[server.cluster.index()];
 
@@ -181,10 +226,15 @@ impl Members {
             return Err(JoinError::Full(join.max_servers));
         }
 
-        let watch = |family| health.watch(server.check?, server.address(family)?, &cluster.name, &server.name);
+        let watch = |family: Family| {
+            let previous = former.and_then(|former| former.watches[family as usize].as_deref());
+            health.watch(previous, server.check?, server.address(family)?, &cluster.name, &server.name)
+        };
         let watches = watches.unwrap_or_else(|| Family::BOTH.map(|family| watch(family).map(Arc::new)));
         let addresses: Vec<_> = server.addresses().collect();
-        tracing::info!(cluster = cluster.name, server = server.name, ?addresses, server.weight, "server joined");
+        if former.is_none() {
+            tracing::info!(cluster = cluster.name, server = server.name, ?addresses, server.weight, "server joined");
+        }
         members.insert(server.name.clone(), Member { server, expires, watches });
         register.note_change();
         Ok(join.expiry)

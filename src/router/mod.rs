@@ -13,10 +13,12 @@ mod intake;
 mod latency;
 mod learner;
 mod lifecycle;
+mod map_inputs;
 mod members;
 mod observing;
 mod panics;
 mod question;
+mod reload;
 mod report;
 mod responder;
 mod roster;
@@ -25,6 +27,7 @@ mod server_status;
 mod setup;
 mod snapshot;
 pub mod status;
+mod succession;
 #[cfg(test)]
 mod tests;
 
@@ -35,5 +38,6 @@ pub use latency::{LatencyCounts, LatencyError, PostedRoundTrip};
 pub use lifecycle::{Bound, Router};
 pub use members::JoinError;
 pub use question::{Client, QueryName, QueryType, Question};
+pub use reload::{ReloadError, ReloadRecord, ReloadStatus, Reloaded};
 pub use report::LoadReport;
 pub use setup::{Setup, Tables};

@@ -14,25 +14,25 @@ use crate::state::{StateDir, load_demand, save_demand};
 const PERIOD: Duration = Duration::from_secs(30);
 
 pub(super) struct Saver {
-    sender: SyncSender<Option<Learned>>,
+    sender: SyncSender<(Arc<Generation>, Option<Learned>)>,
     thread: JoinHandle<()>,
     last: Instant,
 }
 
 impl Saver {
     /// Gives `control` what was saved last.
-    pub fn start(generation: Arc<Generation>, control: &mut Control) -> io::Result<Self> {
+    pub fn start(generation: &Generation, control: &mut Control) -> io::Result<Self> {
         let folder = StateDir::new(&generation.tables.config.state_dir);
         match load_demand(&folder, SystemTime::now()) {
             Ok(Some(learned)) => control.restore(&learned),
             Ok(None) => {}
             Err(error) => tracing::warn!("{error}"),
         }
-        let (sender, receiver) = sync_channel::<Option<Learned>>(1);
+        let (sender, receiver) = sync_channel::<(Arc<Generation>, Option<Learned>)>(1);
         let thread = thread::Builder::new().name("usher-saver".to_owned()).spawn(move || {
             // So that a full disk is logged once, and not at every step.
             let (mut members_failed, mut demand_failed) = (false, false);
-            for learned in receiver {
+            for (generation, learned) in receiver {
                 let failure = generation.members.save().err();
                 if let Some(error) = failure.as_ref().filter(|_| !members_failed) {
                     tracing::error!(%error, "joined servers will not survive a restart");
@@ -52,16 +52,16 @@ impl Saver {
 
     /// Saves the joined servers if they have changed, and demand if it is due. While the disk is still busy with
     /// earlier saves, both wait for a later call.
-    pub fn save(&mut self, control: &Control) {
+    pub fn save(&mut self, generation: &Arc<Generation>, control: &Control) {
         let is_due = self.last.elapsed() >= PERIOD;
-        if self.sender.try_send(is_due.then(|| control.learned())).is_ok() && is_due {
+        if self.sender.try_send((Arc::clone(generation), is_due.then(|| control.learned()))).is_ok() && is_due {
             self.last = Instant::now();
         }
     }
 
     /// Returns once the last state is on the disk.
-    pub fn finish(self, control: &Control) {
-        let _ = self.sender.send(Some(control.learned()));
+    pub fn finish(self, generation: Arc<Generation>, control: &Control) {
+        let _ = self.sender.send((generation, Some(control.learned())));
         drop(self.sender);
         let _ = self.thread.join();
     }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::map_inputs::MapInputs;
 use crate::config::Config;
 use crate::health::Probes;
 use crate::input::{Diagnostic, Diagnostics};
@@ -15,6 +16,7 @@ use crate::zone::Catalog;
 pub struct Setup {
     pub tables: Tables,
     pub(super) path: PathBuf,
+    pub(super) inputs: MapInputs,
     pub(super) probes: Probes,
     pub(super) secrets: NamedSecrets,
     /// For encrypted DNS.
@@ -35,17 +37,39 @@ impl Setup {
     pub fn load(path: &Path, diagnostics: &mut Diagnostics) -> Option<Self> {
         let errors = diagnostics.errors();
         let config = Config::load(path, diagnostics)?;
+        let inputs = MapInputs::survey(&config.map);
+        let map = Arc::new(Map::load(&config, diagnostics));
+        Self::around(config, map, inputs, path, diagnostics).filter(|_| diagnostics.errors() == errors)
+    }
+
+    /// Reads all files but the config and those of the map.
+    pub(super) fn around(
+        config: Config,
+        map: Arc<Map>,
+        inputs: MapInputs,
+        path: &Path,
+        diagnostics: &mut Diagnostics,
+    ) -> Option<Self> {
+        let errors = diagnostics.errors();
         let probes = Probes::prepare(&config, diagnostics);
         let secrets = NamedSecrets::read(&config, diagnostics);
         let identity = config.dns.encrypted.as_ref().and_then(|it| Identity::load(&it.identity, diagnostics));
         let http_identity = config.http.identity.as_ref().and_then(|files| Identity::load(files, diagnostics));
-        let tables = Tables::load(config, diagnostics)?;
-        if tables.catalog.zone_count() == 0 {
+        let catalog = Arc::new(Catalog::load(&config, diagnostics));
+        if catalog.zone_count() == 0 && diagnostics.errors() == errors {
             let error = Diagnostic::error("the config gives no zone to serve").in_file(path);
             diagnostics.push(error.help("add a [[zone]] with a name and a file, or a zone_dir"));
         }
-        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-        (diagnostics.errors() == errors).then_some(Self { tables, path, probes, secrets, identity, http_identity })
+        let (tables, path) = (Tables { config: Arc::new(config), catalog, map }, path.to_owned());
+        (diagnostics.errors() == errors).then_some(Self {
+            tables,
+            path,
+            inputs,
+            probes,
+            secrets,
+            identity,
+            http_identity,
+        })
     }
 }
 

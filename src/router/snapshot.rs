@@ -27,11 +27,11 @@ pub(super) struct Snapshot {
     pub steps: u64,
 }
 
-/// What lasts as long as one config does. An id means the same in all of it.
+/// What lasts until the next reload. An id means the same in all of it.
 pub(super) struct Generation {
     pub tables: Tables,
     pub authority: Authority,
-    pub health: Health,
+    pub health: Arc<Health>,
     pub inbox: Inbox,
     pub learning: Arc<Learning>,
     pub members: Members,

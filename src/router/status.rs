@@ -7,6 +7,7 @@ use std::time::UNIX_EPOCH;
 use serde::{Deserialize, Serialize};
 
 use super::counters::{DROP_REASONS, QueryCounters};
+use super::reload::ReloadStatus;
 pub use super::server_status::{Address, Freshness, Server, ServerState};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
@@ -29,6 +30,7 @@ pub struct Status {
     pub queries: Queries,
     pub probes: Probes,
     pub allocation: Allocation,
+    pub reloads: ReloadStatus,
     pub clusters: Vec<Cluster>,
 }
 

@@ -1,5 +1,6 @@
 //! What usher keeps between runs. Nothing is created until something is written.
 
+mod certificate;
 mod folder;
 mod joined;
 mod keyring;

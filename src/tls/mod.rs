@@ -101,6 +101,12 @@ impl Identity {
         Arc::new(config)
     }
 
+    /// The server's own certificate, without its issuers'.
+    pub fn certificate_pem(&self) -> String {
+        let encoded = data_encoding::BASE64_MIME.encode(&self.pair.0.load().cert[0]);
+        format!("-----BEGIN CERTIFICATE-----\r\n{encoded}-----END CERTIFICATE-----\r\n")
+    }
+
     /// From now on, every listener that was made from this identity or a clone shows the certificate of `renewed`.
     pub fn renew(&self, renewed: &Self) {
         self.pair.0.store(renewed.pair.0.load_full());

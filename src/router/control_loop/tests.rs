@@ -63,7 +63,7 @@ impl Rig {
             learning: Arc::new(Learning::restore(&tables)),
             members: Members::restore(Arc::clone(&tables.config), &health, Instant::now()),
             wake: bell.ringer(),
-            health,
+            health: Arc::new(health),
             tables,
         });
         let ((release, released), (hold, held)) = (channel(), channel());
