@@ -260,6 +260,23 @@ fn hot_serial_gets_the_servers_that_it_needs_in_a_shuffled_order() {
 }
 
 #[test]
+fn successor_with_other_ids_keeps_the_k_of_a_hot_serial_within_its_new_bounds() {
+    let mut bench = Bench::new(&sites("capacity = 400", "answers = { min = 1, max = 4 }", ""));
+    bench.run(30, &[(FRANKFURT, 250)]);
+    let first = "[cluster.aaa]\nlocation = [-33.9, 151.2]\nservers = ['127.0.9.1']";
+    for (most, k) in [(4, 3), (2, 2)] {
+        let mut next = Bench::new(&sites("capacity = 400", &format!("answers = {{ min = 1, max = {most} }}"), first));
+        next.control.succeed(bench.control);
+        next.now = bench.now;
+        next.step(0);
+        assert_eq!(next.ask(FRANKFURT, Family::V4).1.len(), k);
+        let demand = next.round.clusters[next.fra().index()].demand;
+        assert!((240.0..260.0).contains(&demand), "{demand}");
+        bench = next;
+    }
+}
+
+#[test]
 fn server_over_its_share_passes_serials_to_their_next_servers_and_no_others_move() {
     const HOT: &str = "127.0.1.1";
     let toml = sites("", "ttl = \"2s\"\nanswers = { min = 1, max = 1 }", "");
