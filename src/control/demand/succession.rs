@@ -58,7 +58,7 @@ impl Estimator {
         renumbered.sort_by(|(_, a), (_, b)| a.unit.cmp(&b.unit).then(b.rate.mean.total_cmp(&a.rate.mean)));
         for alike in renumbered.chunk_by(|(_, a), (_, b)| a.unit == b.unit) {
             let (position, busiest) = &alike[0];
-            let mut merged = busiest.clone();
+            let mut merged = *busiest;
             for (_, other) in &alike[1..] {
                 let load = [&merged, other].map(|it| weight(it, &self.scales) * it.rate.mean).iter().sum::<f64>();
                 merged.rate.raise(other.rate.mean);

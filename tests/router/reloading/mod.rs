@@ -74,8 +74,9 @@ fn hundred_reloads_under_load_lose_no_query_and_mix_no_answer() {
         }
     };
     let asked: usize = thread::scope(|scope| {
-        let ask =
-            |is_tcp, most| (0..most).take_while(|_| !is_done.load(Ordering::Relaxed)).map(|_| version(is_tcp)).count();
+        let ask = |is_tcp, most| {
+            (0..most).take_while(|_| !is_done.load(Ordering::Relaxed)).filter(|_| version(is_tcp) > 0).count()
+        };
         let clients = [(false, 100_000), (true, 1_000)].map(|(is_tcp, most)| scope.spawn(move || ask(is_tcp, most)));
         for wanted in [2, 1].repeat(50) {
             write(&router.folder, wanted);
