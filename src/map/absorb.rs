@@ -90,33 +90,41 @@ impl<'a> Absorber<'a> {
     }
 
     fn add_block(&mut self, mut first: u128, mut bits: u32, mut block: Option<Block<'a>>) {
-        while first.unbounded_shr(bits) & 1 == 1 {
-            first ^= 1 << bits;
-            block = match (self.waiting[bits as usize], block) {
-                (Some(low), Some(high)) if low.area.kind == high.area.kind => Some(self.join(first, &low, &high)),
-                _ => None,
-            };
+        let height = bits + first.unbounded_shr(bits).trailing_ones();
+        while let Some(high) = block.as_mut().filter(|_| bits < height) {
+            first &= first - 1;
+            match &self.waiting[bits as usize] {
+                Some(low) if low.area.kind == high.area.kind => {
+                    let apart = high.take_in(low);
+                    if high.cost <= apart && self.is_close_to_all(high.area, high.first_run) {
+                        self.merged.reset_from(first, high.network);
+                    } else {
+                        high.cost = apart;
+                    }
+                }
+                _ => block = None,
+            }
             bits += 1;
         }
-        self.waiting[bits as usize] = block;
-    }
-
-    fn join(&mut self, first: u128, low: &Block<'a>, high: &Block<'a>) -> Block<'a> {
-        let (weight, sum) = (low.weight + high.weight, low.sum.plus(high.sum));
-        let misplacement =
-            |area: &Area| area.centre.squared_kilometres_to_all(sum, weight) * area.bits_per_square_kilometre;
-        let (at_low, at_high) = (misplacement(low.area), misplacement(high.area));
-        let (&Block { network, area, .. }, whole) = if at_high < at_low { (high, at_high) } else { (low, at_low) };
-        let apart = low.cost + high.cost + weight;
-        let is_merged = whole <= apart && self.is_close_to_all(area, low.first_run);
-        if is_merged {
-            self.merged.reset_from(first, network);
-        }
-        Block { network, area, weight, sum, cost: if is_merged { whole } else { apart }, first_run: low.first_run }
+        self.waiting[height as usize] = block;
     }
 
     fn is_close_to_all(&self, area: &Area, first_run: usize) -> bool {
         let mut others = self.given[first_run..].iter().filter_map(|network| self.areas[network.index()]);
         others.all(|other| area.centre.squared_kilometres_to_all(other.centre, 1.0) <= area.farthest)
+    }
+}
+
+impl Block<'_> {
+    /// Grows by its lower neighbour, at the cost of being one network. Returns the cost of keeping the two apart.
+    fn take_in(&mut self, low: &Self) -> f64 {
+        let (weight, sum) = (low.weight + self.weight, low.sum.plus(self.sum));
+        let apart = low.cost + self.cost + weight;
+        let misplacement =
+            |area: &Area| area.centre.squared_kilometres_to_all(sum, weight) * area.bits_per_square_kilometre;
+        let choices = [low, self].map(|half| (misplacement(half.area), half.network, half.area));
+        let (cost, network, area) = choices[usize::from(choices[1].0 < choices[0].0)];
+        *self = Self { network, area, weight, sum, cost, first_run: low.first_run };
+        apart
     }
 }

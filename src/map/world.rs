@@ -6,7 +6,6 @@ use foldhash::HashMap;
 
 use super::gazetteer;
 use super::network::Origin;
-use super::packed;
 use super::place::{self, Place};
 use super::sources::Geo;
 use super::space::IPV4_FIRST;
@@ -53,8 +52,17 @@ fn parse(mut numbers: Numbers) -> Option<Geo> {
 struct Numbers<'a>(std::slice::Iter<'a, u8>);
 
 impl<'a> Numbers<'a> {
+    /// LEB128.
     fn read(&mut self) -> u64 {
-        packed::read(&mut self.0) as u64
+        let (mut number, mut shift) = (0, 0);
+        for &byte in &mut self.0 {
+            number |= u64::from(byte & 0x7f) << shift;
+            shift += 7;
+            if byte < 0x80 {
+                break;
+            }
+        }
+        number
     }
 
     fn read_text(&mut self) -> Option<&'a str> {
