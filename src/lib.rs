@@ -30,6 +30,11 @@ pub use cli::main;
 /// The inner modules, for benchmarks and fuzz targets. Nothing here is kept between releases.
 #[cfg(feature = "unstable")]
 pub mod unstable {
+    pub mod allocation {
+        pub use crate::allocation::*;
+        pub use crate::config::{ClassId, ClusterId};
+    }
+
     pub use crate::answer::*;
     pub use crate::cli::new_runtime;
     pub use crate::config::{ClassId, Config, Family, Location, MAX_ANSWERS};

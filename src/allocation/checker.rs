@@ -59,6 +59,12 @@ impl World {
         allocate(self.problem(), &mut &self.lists[..])
     }
 
+    pub fn assert_all_seated(&self, shares: &[Share]) {
+        for (index, unit) in self.units.iter().enumerate() {
+            assert_eq!(self.seated(shares, index), unit.demand.0, "unit {index} in {self:?}");
+        }
+    }
+
     pub fn seated(&self, shares: &[Share], unit: usize) -> u64 {
         shares.iter().filter(|share| share.unit == unit).map(|share| share.demand.0).sum()
     }

@@ -14,8 +14,10 @@ mod proposals;
 mod resorts;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+pub(crate) mod textbook;
 mod waitlist;
 
 pub use amounts::{CapacityTree, Demand};
 pub use pricing::{Cost, Costs, Outcome, Prices, Quote, allocate};
-pub use problem::{Problem, Reach, Unit};
+pub use problem::{Problem, Reach, Share, Unit};

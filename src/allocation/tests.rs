@@ -3,7 +3,7 @@ use fastrand::Rng;
 use super::checker::World;
 use super::problem::{Offer, Rank};
 use super::proposals::{Bid, seat};
-use super::resorts::Allocation;
+use super::resorts::{Allocation, merged};
 use super::*;
 use crate::config::{ClassId, ClusterId};
 
@@ -107,13 +107,21 @@ fn proposals_leave_no_blocking_pair_and_pass_no_limit() {
 }
 
 #[test]
+fn proposals_find_what_the_textbook_finds_grain_by_grain() {
+    let is_small = |world: &World| world.units.iter().all(|unit| unit.demand.0 < 200);
+    for world in worlds(true).filter(is_small).take(600) {
+        let bids: Vec<_> = world.units.iter().enumerate().map(|(unit, at)| Bid { unit, demand: at.demand }).collect();
+        let seating = seat(world.problem(), &mut &world.lists[..], &bids, &world.targets, &[0; 4]);
+        assert_eq!(merged(seating.shares), textbook::deferred_acceptance(&world, &world.targets), "{world:?}");
+    }
+}
+
+#[test]
 fn all_demand_is_seated_within_the_stated_limits() {
     for world in worlds(true) {
         let allocation = world.allocate();
         world.assert_within(&allocation.shares, &allocation.limits);
-        for (index, unit) in world.units.iter().enumerate() {
-            assert_eq!(world.seated(&allocation.shares, index), unit.demand.0, "{world:?}");
-        }
+        world.assert_all_seated(&allocation.shares);
     }
 }
 

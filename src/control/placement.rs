@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::lists::{LongChoices, Ranking, UnitLists};
+use super::lists::{Listed, LongChoices, Ranking, UnitLists};
 use super::reaches::Reaches;
 use super::supply::Supply;
-use crate::allocation::{CapacityTree, Cost, Costs, Demand, Outcome, Prices, Problem, Reach, Unit, allocate};
+use crate::allocation::{CapacityTree, Cost, Demand, Outcome, Prices, Problem, Quote, Reach, Unit, allocate};
 use crate::config::{ClassId, ClusterId, Config, Family};
-use crate::map::Map;
+use crate::map::{Map, NetworkId};
 use crate::steering::{MapUnit, Seats, UnitId, Units};
 
 /// All demand together is scaled to about this many whole parts: fine enough for any split, and far from overflow.
@@ -126,53 +126,60 @@ impl Placer {
         let Market { unsteered, ceilings, .. } = *market;
         let total: f64 = demands.iter().map(|unit| unit.1).sum();
         let scale = (TOTAL_PARTS_LOG2 - total.max(f64::EPSILON).log2().ceil()).exp2();
-        let bidder = |id: UnitId, demand: f64| {
-            let unit = self.units.get(id);
-            // An id is the same for the same files, and so decides ties the same way on every node.
-            let bid =
-                Unit { demand: Demand((demand * scale).ceil() as u64), reach: self.reaches.of(unit), tie: id.0 as u32 };
-            let reach = &market.reaches[bid.reach as usize];
-            (!reach.clusters.is_empty()).then_some((id, unit, reach, bid))
+        let listed = |id: UnitId, unit: MapUnit| {
+            let reach = self.reaches.of(unit);
+            let length = market.reaches[reach as usize].clusters.len();
+            (length > 0).then_some((Listed { id, unit, length }, reach))
         };
-        let active: Vec<_> = demands.iter().filter_map(|&(id, demand)| bidder(id, demand)).collect();
+        let bidder = |&(id, demand): &(UnitId, f64)| {
+            let (listed, reach) = listed(id, self.units.get(id))?;
+            // An id is the same for the same files, and so decides ties the same way on every node.
+            Some((listed, Unit { demand: Demand((demand * scale).ceil() as u64), reach, tie: id.0 as u32 }))
+        };
+        let (active, bids): (Vec<_>, Vec<_>) = demands.iter().filter_map(bidder).unzip();
 
-        let ranking = Ranking { map: &self.map, pools: &market.supply.pools, seats: &self.seats, long };
         let mut targets = limits(market.supply, unsteered, self.config.allocation.target, scale);
         for (target, ceiling) in targets.iter_mut().zip(ceilings) {
             target.total = target.total.min(Demand((ceiling * scale) as u64));
         }
         let problem = Problem {
-            units: &active.iter().map(|&(.., bid)| bid).collect::<Vec<_>>(),
+            units: &bids,
             reaches: &market.reaches,
             targets: &targets,
             capacities: &limits(market.supply, unsteered, 1.0, scale),
         };
-        let mut lists = UnitLists::new(ranking);
-        active.iter().for_each(|&(id, unit, reach, _)| lists.add(id, unit, reach));
+        let (clusters, pools) = (&self.config.clusters[..], &*market.supply.pools);
+        let ranking = Ranking { map: &self.map, clusters, pools, seats: &self.seats, long };
+        let mut lists = UnitLists { ranking, units: &active };
         let allocation = allocate(problem, &mut lists, &self.prices[usize::from(market.is_down)]);
 
-        let mut allocated = allocation.shares.chunk_by(|a, b| a.unit == b.unit).peekable();
-        let end = self.units.id(MapUnit { network: self.map.end_of_used(), class: ClassId(0), family: Family::V4 });
-        let floor = |reach: &Reach| reach.clusters.iter().map(|&at| idle_price(&allocation, at, reach.class)).min();
-        let floors: Vec<_> = market.reaches.iter().map(|reach| floor(reach).unwrap_or(0)).collect();
-        let mut shares = Vec::new();
-        for (id, unit, reach, bid) in (0..end.0).filter_map(|id| bidder(UnitId(id), 0.0)) {
-            shares.clear();
-            match allocated.next_if(|held| active[held[0].unit].0 == id) {
-                Some(held) => shares.extend(held.iter().map(|share| (share.cluster, share.demand.0 as f64))),
-                None => {
-                    lists.clear();
-                    lists.add(id, unit, reach);
-                    let seat = idle_seat(&allocation, &mut lists, unit.class, floors[bid.reach as usize]);
-                    shares.extend(seat.map(|cluster| (cluster, 1.0)));
-                }
-            }
-            seats.set(id, &shares, market.is_down);
-            if shares.len() > 1 {
-                splits.insert(id, shares.clone());
+        for parts in allocation.splits.chunk_by(|a, b| a.unit == b.unit) {
+            let shares: Vec<_> = parts.iter().map(|part| (part.cluster, part.demand.0 as f64)).collect();
+            seats.set(active[parts[0].unit].id, &shares, market.is_down);
+            splits.insert(active[parts[0].unit].id, shares);
+        }
+        let idle = IdlePrices::new(&allocation, &market.reaches, self.config.classes.len());
+        let mut allocated = active.iter().zip(&allocation.seats).peekable();
+        for unit in self.used_units() {
+            let id = self.units.id(unit);
+            let seat = match allocated.next_if(|(listed, _)| listed.id == id) {
+                Some((_, &Some(seat))) => Some(seat),
+                Some(_) if splits.contains_key(&id) => None,
+                _ => listed(id, unit).and_then(|(listed, reach)| idle.seat(lists.ranking.quotes(listed), unit, reach)),
+            };
+            if let Some(cluster) = seat {
+                seats.set(id, &[(cluster, 1.0)], market.is_down);
             }
         }
         allocation.prices
+    }
+
+    /// In rising order of id.
+    fn used_units(&self) -> impl Iterator<Item = MapUnit> {
+        let classes = (0..self.config.classes.len()).map(ClassId::from_index);
+        let networks = (0..self.map.end_of_used().index()).map(NetworkId::from_index);
+        let pairs = networks.flat_map(move |network| classes.clone().map(move |class| (network, class)));
+        pairs.flat_map(|(network, class)| Family::BOTH.map(|family| MapUnit { network, class, family }))
     }
 
     fn sum_up(&self, seats: &Seats, demands: &[(UnitId, f64)]) -> Vec<Seated> {
@@ -206,22 +213,40 @@ fn limits(supply: &Supply, unsteered: &[f64], share: f64, scale: f64) -> Vec<Cap
     unsteered.iter().enumerate().map(tree).collect()
 }
 
-/// The cheapest cluster, with prices, of the one unit in `lists`. None of its prices is below `floor`.
-fn idle_seat(allocation: &Outcome, lists: &mut UnitLists, class: ClassId, floor: Cost) -> Option<ClusterId> {
-    let (mut seat, mut least) = (None, Cost::MAX);
-    for position in 0.. {
-        let quote = lists.quotes(0, position + 1).get(position);
-        let Some(quote) = quote.filter(|quote| quote.cost + floor < least) else { break };
-        let priced = quote.cost + idle_price(allocation, quote.cluster, class);
-        if priced < least {
-            (seat, least) = (Some(quote.cluster), priced);
-        }
-    }
-    seat
+/// The prices that a unit without demand meets.
+struct IdlePrices {
+    /// By class, then cluster.
+    prices: Vec<Vec<Cost>>,
+    /// By reach, the lowest of them.
+    floors: Vec<Cost>,
 }
 
-/// A cluster without any room has no price until some demand wants it.
-fn idle_price(allocation: &Outcome, cluster: ClusterId, class: ClassId) -> Cost {
-    let is_closed = allocation.limits[cluster.index()].for_class(class) == Demand::ZERO;
-    if is_closed { CLOSED } else { allocation.prices.of(cluster, class) }
+impl IdlePrices {
+    fn new(allocation: &Outcome, reaches: &[Reach], classes: usize) -> Self {
+        // A cluster without any room has no price until some demand wants it.
+        let price = |cluster: usize, class: ClassId| {
+            let is_closed = allocation.limits[cluster].for_class(class) == Demand::ZERO;
+            if is_closed { CLOSED } else { allocation.prices.of(ClusterId::from_index(cluster), class) }
+        };
+        let of_class = |class| (0..allocation.limits.len()).map(|cluster| price(cluster, class)).collect();
+        let prices: Vec<Vec<_>> = (0..classes).map(ClassId::from_index).map(of_class).collect();
+        let floor = |reach: &Reach| reach.clusters.iter().map(|at| prices[reach.class.index()][at.index()]).min();
+        Self { floors: reaches.iter().map(|reach| floor(reach).unwrap_or(0)).collect(), prices }
+    }
+
+    /// The cheapest of the unit's `quotes`, with prices.
+    fn seat(&self, quotes: impl Iterator<Item = Quote>, unit: MapUnit, reach: u32) -> Option<ClusterId> {
+        let (prices, floor) = (&self.prices[unit.class.index()], self.floors[reach as usize]);
+        let (mut seat, mut least) = (None, Cost::MAX);
+        for quote in quotes {
+            let priced = quote.cost + prices[quote.cluster.index()];
+            if priced < least {
+                (seat, least) = (Some(quote.cluster), priced);
+            }
+            if quote.cost + floor >= least {
+                break;
+            }
+        }
+        seat
+    }
 }

@@ -77,6 +77,16 @@ impl Seats {
         })
     }
 
+    /// Whether the cluster is among the unit's [`Self::shares`].
+    #[inline]
+    pub fn holds(&self, unit: UnitId, cluster: ClusterId) -> bool {
+        match self.entry(unit) {
+            Some(entry) if entry & SPLIT == 0 => entry as u16 == cluster.0,
+            Some(_) => self.shares(unit).any(|share| share.0 == cluster),
+            None => false,
+        }
+    }
+
     /// Whether none of the unit's clusters is healthy.
     pub fn is_down(&self, unit: UnitId) -> bool {
         self.entries[unit.0] & DOWN != 0

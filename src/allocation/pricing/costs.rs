@@ -11,10 +11,22 @@ pub(super) const ABOVE_TARGET: Cost = 1 << 44;
 /// Likewise dearer than any chain of clusters that pass their targets.
 pub(super) const ABOVE_CAPACITY: Cost = 1 << 54;
 
+/// Stands for the cost of a choice that does not exist, and leaves room to add to it.
+pub(super) const NEVER: Cost = Cost::MAX / 4;
+
+/// How many lists to [`Costs::touch`] at a time: about as many misses as a core keeps in flight.
+pub(super) const BATCH: usize = 32;
+
 /// The units' lists. Few are read far, so a list may be made only as far as it is read.
 pub trait Costs {
-    /// The start of a unit's list, which holds each cluster of its reach once: at least `count` quotes, or all.
-    fn quotes(&mut self, unit: usize, count: usize) -> &[Quote];
+    /// A unit's list, which holds each cluster of its reach once.
+    fn quotes(&mut self, unit: usize) -> impl Iterator<Item = Quote>;
+
+    /// Lists that lie far apart are read sooner if several are touched first, as their cache misses then overlap.
+    #[inline]
+    fn touch(&mut self, unit: usize) {
+        std::hint::black_box(self.quotes(unit).next());
+    }
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -40,6 +52,7 @@ pub struct Prices {
 }
 
 impl Quote {
+    #[inline]
     pub(super) fn full_cost(self) -> Cost {
         self.cost + Cost::from(self.switching)
     }

@@ -1,118 +1,68 @@
-//! Finds exact prices by successive shortest paths, on a graph of capacity nodes alone.
-//!
-//! Every unit starts where the old prices make it cheapest. That leaves some nodes too full, and some too empty for
-//! their price. Each path moves demand from the one kind to the other, and keeps every unit at a cheapest node.
+//! Finds exact prices, and the cheapest seating with them: from last round's prices, or else from growing samples.
 
-use super::costs::{Costs, Prices};
-use super::moves::{Holding, Moves};
+use super::band::Band;
+use super::costs::{Cost, Costs, Prices};
 use super::nodes::Nodes;
-use super::search::{Hop, Search, Way};
-use crate::allocation::amounts::Demand;
+use super::sample::Sample;
+use super::search::{self, Ending};
 use crate::allocation::problem::Problem;
-use crate::allocation::proposals::Bid;
 
-/// A path moves about one unit. Prices that need more than this many are far off, and a sample corrects them sooner.
-const PATHS_WHEN_WARM: usize = 2000;
+/// How the work is spent. Only `most_work` has a bearing on the least cost that is found.
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    /// Old prices that need more work than this for each unit are far off, and samples correct them sooner.
+    pub warm_work: usize,
+    /// The least that a sample holds for each cluster, and the factor from one to the next.
+    pub first_sample: usize,
+    pub sample_growth: usize,
+    /// Prices seldom move farther than this in one search, so lists are not read for margins beyond it.
+    pub horizon: Cost,
+    pub most_work: usize,
+}
 
-/// The size of the first sample, and the factor to the next. Each leaves the next a few paths for each cluster.
-const FIRST_SAMPLE: usize = 500;
-const SAMPLE_GROWTH: usize = 5;
+impl Effort {
+    /// The horizon is 4 ms in microseconds. The most work is about ten seconds, and ten times what the benchmark needs.
+    pub const USUAL: Self =
+        Self { warm_work: 2, first_sample: 4, sample_growth: 8, horizon: 1 << 12, most_work: 50_000_000 };
+}
 
-/// Bounds the work, at several times what the hardest worlds that were tried need.
-const MOST_PATHS: usize = 50_000;
-
-/// Old floors only make lists be read further, so they are not worth finding for each path.
-const PATHS_PER_FLOOR: usize = 64;
+/// After a price has fallen through its floor, the next floors lie this many times deeper.
+const SLACK_GROWTH: Cost = 64;
 
 /// Where the prices put all demand.
-pub struct Flow {
-    pub holdings: Vec<Holding>,
-    /// If not, the work ran out, and the holdings may be over any limit.
+pub struct Flow<'a> {
+    pub band: Band<'a>,
+    /// If not, the work ran out, and the seating may be over any limit.
     pub is_exact: bool,
 }
 
-pub fn solve(problem: Problem, costs: &mut impl Costs, prices: &mut Prices) -> Flow {
-    let bids = problem.units.iter().enumerate().map(|(unit, held)| Bid { unit, demand: held.demand });
-    let mut bids: Vec<_> = bids.filter(|bid| bid.demand > Demand::ZERO).collect();
-    bids.sort_unstable_by_key(|bid| problem.units[bid.unit].tie);
-    if !prices.totals.is_empty() {
-        let flow = balance(problem, costs, &bids, prices, PATHS_WHEN_WARM);
+pub fn solve<'a>(problem: Problem<'a>, costs: &mut impl Costs, prices: &mut Prices, effort: Effort) -> Flow<'a> {
+    let smaller = |size: &usize| Some(size / effort.sample_growth);
+    let sizes = std::iter::successors(smaller(&problem.units.len()), smaller);
+    let sizes: Vec<_> = sizes.take_while(|&size| size > effort.first_sample * problem.targets.len()).collect();
+    if !prices.totals.is_empty() && !sizes.is_empty() {
+        let most_work = effort.most_work.min(effort.warm_work * problem.units.len());
+        let flow = balance(problem, costs, prices, Effort { most_work, ..effort });
         if flow.is_exact {
             return flow;
         }
     }
-    let sizes = std::iter::successors(Some(FIRST_SAMPLE), |size| Some(size * SAMPLE_GROWTH));
-    for size in sizes.take_while(|size| size * 2 < bids.len()) {
-        balance(problem, costs, &sample(problem, &bids, size), prices, MOST_PATHS);
+    for &size in sizes.iter().rev() {
+        let sample = Sample::draw(problem, size);
+        balance(Problem { units: &sample.units, ..problem }, &mut sample.costs(costs), prices, effort);
     }
-    balance(problem, costs, &bids, prices, MOST_PATHS)
+    balance(problem, costs, prices, effort)
 }
 
-/// About `size` bids with the same demand in each reach: the heavy ones, and light ones that stand for several.
-fn sample(problem: Problem, bids: &[Bid], size: usize) -> Vec<Bid> {
-    let grain = Demand(bids.iter().map(|bid| bid.demand).sum::<Demand>().0 / size as u64);
-    let mut gathered: Vec<Option<Bid>> = vec![None; problem.reaches.len()];
-    let mut sample = Vec::new();
-    for &bid in bids {
-        if bid.demand >= grain {
-            sample.push(bid);
-            continue;
+fn balance<'a>(problem: Problem<'a>, costs: &mut impl Costs, prices: &mut Prices, effort: Effort) -> Flow<'a> {
+    let mut slack = effort.horizon;
+    loop {
+        let mut band = Band::new(Nodes::new(problem, prices, slack), costs, effort.horizon);
+        let ending = search::balance(&mut band, costs, effort.most_work);
+        *prices = band.nodes.to_prices();
+        if ending != Ending::BelowFloor {
+            return Flow { band, is_exact: ending == Ending::Exact };
         }
-        let light = &mut gathered[problem.units[bid.unit].reach as usize];
-        *light = Some(Bid { demand: bid.demand + light.map_or(Demand::ZERO, |light| light.demand), ..bid });
-        sample.extend(light.take_if(|light| light.demand >= grain));
+        slack = slack.saturating_mul(SLACK_GROWTH);
     }
-    sample.extend(gathered.into_iter().flatten());
-    sample
-}
-
-fn balance(problem: Problem, costs: &mut impl Costs, bids: &[Bid], prices: &mut Prices, most_paths: usize) -> Flow {
-    let mut nodes = Nodes::new(problem, prices);
-    let hold =
-        |&Bid { unit, demand }: &Bid| Some(Holding { unit, seat: nodes.cheapest(costs, unit, |_| false)?, demand });
-    let holdings: Vec<_> = bids.iter().filter_map(hold).collect();
-    holdings.iter().for_each(|held| nodes.all[held.seat.node].excess += i128::from(held.demand.0));
-    nodes.start_draining(holdings.iter().map(|held| held.demand).sum());
-
-    let (mut moves, mut search) = (Moves::new(nodes.all.len(), holdings), Search::default());
-    // The fullest first, as it most likely holds a split unit whose other part is missed nearby.
-    let fullest = |nodes: &Nodes| {
-        (0..nodes.all.len()).filter(|&id| nodes.all[id].excess > 0).max_by_key(|&id| nodes.all[id].excess)
-    };
-    for count in 1..=most_paths {
-        let Some(start) = fullest(&nodes) else { break };
-        let path = search.run(start, &mut nodes, &mut moves, costs);
-        push(&path, &mut nodes, &mut moves);
-        if count % PATHS_PER_FLOOR == 0 {
-            nodes.refresh_floors();
-        }
-    }
-    *prices = nodes.to_prices();
-    moves.holdings.retain(|held| held.demand > Demand::ZERO);
-    Flow { holdings: moves.holdings, is_exact: fullest(&nodes).is_none() }
-}
-
-/// Moves all that the path can carry. Its last hop comes first, so no move changes what a later one is to take.
-fn push(path: &[Hop], nodes: &mut Nodes, moves: &mut Moves) {
-    let (Some(last), Some(first)) = (path.first(), path.last()) else { return };
-    let width = |hop: &Hop| match hop.way {
-        Way::Exit(exit) => moves.mover(hop.from, exit).map_or(Demand::ZERO, |mover| moves.holdings[mover.1].demand),
-        Way::Up => nodes.all[hop.from].more().1,
-        Way::Down => nodes.all[hop.to].less().map_or(Demand::ZERO, |less| less.1),
-    };
-    let wanted = nodes.all[first.from].excess.min(-nodes.all[last.to].excess);
-    let moved = path.iter().map(width).fold(Demand(u64::try_from(wanted).unwrap_or(u64::MAX)), Demand::min);
-    for hop in path {
-        match hop.way {
-            Way::Exit(exit) => {
-                if let Some(mover) = moves.mover(hop.from, exit) {
-                    moves.make(exit, mover, moved, &nodes.prices);
-                }
-            }
-            Way::Up => nodes.all[hop.from].drained += moved,
-            Way::Down => nodes.all[hop.to].drained -= moved,
-        }
-    }
-    nodes.all[first.from].excess -= i128::from(moved.0);
-    nodes.all[last.to].excess += i128::from(moved.0);
 }

@@ -1,16 +1,21 @@
 //! One whole allocation: prices, then proposals under the ranks that they give.
 
+use super::band::Band;
 use super::costs::{Costs, Prices};
-use super::flow::{self, Flow};
-use super::parts::Parts;
+use super::flow::{self, Effort, Flow};
+use super::parts::{Parts, all_parts};
+use super::{folding, sharing};
 use crate::allocation::amounts::{CapacityTree, Demand};
-use crate::allocation::problem::{Problem, Share};
-use crate::allocation::resorts::{self, Allocation, combine, loads, merged};
+use crate::allocation::problem::{Problem, Share, Unit};
+use crate::allocation::resorts::{combine, merged};
+use crate::config::ClusterId;
 
 #[derive(Debug)]
 pub struct Outcome {
-    /// By unit, then cluster.
-    pub shares: Vec<Share>,
+    /// By unit, the cluster that carries all its demand. `None` if it is split, or has no demand or no cluster.
+    pub seats: Vec<Option<ClusterId>>,
+    /// The shares of the units that are split, by unit and then cluster.
+    pub splits: Vec<Share>,
     /// The limits that the shares keep to: the targets, raised where they could not hold the demand.
     pub limits: Vec<CapacityTree>,
     /// The prices that go with those limits.
@@ -19,30 +24,67 @@ pub struct Outcome {
 
 /// Seats all the demand of every unit whose reach holds a cluster, stably and at the least cost.
 pub fn allocate(problem: Problem, costs: &mut impl Costs, start: &Prices) -> Outcome {
-    let mut prices = start.before_sharing.as_deref().unwrap_or(start).clone();
-    let flow = flow::solve(problem, costs, &mut prices);
-    let shares = flow.holdings.iter().map(|at| Share { unit: at.unit, cluster: at.seat.cluster, demand: at.demand });
-    let loads = loads(problem, &shares.collect::<Vec<_>>());
-    let within_capacity = combine(&loads, problem.capacities, Demand::min);
-    let raised = combine(problem.targets, &within_capacity, Demand::max);
-    let targets = if flow.is_exact { &raised } else { problem.targets };
-    let mut allocation = propose(Problem { targets, ..problem }, costs, &flow, &prices);
-
-    // Prices cannot say how an overload is shared. Now that it has been, they can say who should sit where.
-    if flow.is_exact && within_capacity != loads {
-        let limits = allocation.limits;
-        let shared = Problem { targets: &limits, capacities: &limits, ..problem };
-        let before_sharing = std::mem::replace(&mut prices, start.clone());
-        let flow = flow::solve(shared, costs, &mut prices);
-        allocation = propose(Problem { targets: &limits, ..problem }, costs, &flow, &prices);
-        prices.before_sharing = Some(Box::new(before_sharing));
-    }
-    Outcome { shares: allocation.shares, limits: allocation.limits, prices }
+    allocate_with(problem, costs, start, Effort::USUAL)
 }
 
-fn propose(problem: Problem, costs: &mut impl Costs, flow: &Flow, prices: &Prices) -> Allocation {
-    let mut parts = Parts { problem, costs, prices, holdings: &flow.holdings };
-    let mut allocation = resorts::allocate(Problem { units: &parts.units(), ..problem }, &mut parts);
-    allocation.shares.iter_mut().for_each(|share| share.unit = flow.holdings[share.unit].unit);
-    Allocation { shares: merged(allocation.shares), ..allocation }
+pub(super) fn allocate_with(problem: Problem, costs: &mut impl Costs, start: &Prices, effort: Effort) -> Outcome {
+    let mut prices = start.before_sharing.as_deref().unwrap_or(start).clone();
+    let flow = flow::solve(problem, costs, &mut prices, effort);
+    if !flow.is_exact {
+        return propose(problem, costs, flow, prices);
+    }
+    let loads = carried(&flow.band);
+    let within_capacity = combine(&loads, problem.capacities, Demand::min);
+    let raised = Problem { targets: &combine(problem.targets, &within_capacity, Demand::max), ..problem };
+    if within_capacity == loads {
+        return propose(raised, costs, flow, prices);
+    }
+
+    // Prices cannot say how an overload is shared. Once it has been, they can say who should sit where.
+    let limits = sharing::limits(raised, all_parts(&flow.band).into_iter());
+    drop(flow);
+    let before_sharing = Some(Box::new(std::mem::replace(&mut prices, start.clone())));
+    let flow = flow::solve(Problem { targets: &limits, capacities: &limits, ..problem }, costs, &mut prices, effort);
+    propose(Problem { targets: &limits, ..problem }, costs, flow, Prices { before_sharing, ..prices })
+}
+
+impl Outcome {
+    /// `units` are those of the problem. Whole units come first.
+    pub fn shares(&self, units: &[Unit]) -> impl Iterator<Item = Share> {
+        let whole = self.seats.iter().zip(units).enumerate();
+        let whole = whole.filter_map(|(unit, (&seat, held))| Some(Share { unit, cluster: seat?, demand: held.demand }));
+        whole.chain(self.splits.iter().copied())
+    }
+}
+
+fn propose(problem: Problem, costs: &mut impl Costs, Flow { mut band, is_exact }: Flow, prices: Prices) -> Outcome {
+    let loads = carried(&band);
+    let fits = is_exact && combine(&loads, problem.targets, Demand::min) == loads;
+    let (shares, limits) = match fits.then(|| folding::propose(&mut band, costs, &loads, problem.targets)).flatten() {
+        Some(shares) => (shares, problem.targets.to_vec()),
+        None => {
+            let allocation = Parts::new(problem, costs, &prices, all_parts(&band)).allocate();
+            (allocation.shares, allocation.limits)
+        }
+    };
+    let (mut seats, mut splits) = (band.sleepers.seats, Vec::new());
+    let (whole, parts): (Vec<_>, _) = shares.into_iter().partition(|at| at.demand == problem.units[at.unit].demand);
+    for shares in whole.chunks(1).chain(merged(parts).chunk_by(|a, b| a.unit == b.unit)) {
+        seats[shares[0].unit] = (shares.len() == 1).then_some(shares[0].cluster);
+        if shares.len() > 1 {
+            splits.extend(shares);
+        }
+    }
+    Outcome { seats, splits, limits, prices }
+}
+
+/// By cluster, the load of a band that is exact.
+fn carried(band: &Band) -> Vec<CapacityTree> {
+    let nodes = &band.nodes.all;
+    let tree = |(total, limits): (usize, &CapacityTree)| {
+        let classes = limits.classes.iter().zip(&nodes[total].children);
+        let classes = classes.map(|(limit, &child)| (limit.0, nodes[child].drained)).collect();
+        CapacityTree { total: nodes[total].drained, classes }
+    };
+    band.nodes.problem.targets.iter().enumerate().map(tree).collect()
 }

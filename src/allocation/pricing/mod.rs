@@ -4,13 +4,18 @@
 //! all demand fits where its cost plus the price is least. If clusters then keep the units that gain most by them at
 //! those prices, that seating is stable under the units' own lists, so the proposals find it or a better one.
 
+mod arcs;
+mod band;
 mod costs;
 mod flow;
+mod folding;
 mod market;
-mod moves;
 mod nodes;
 mod parts;
+mod sample;
 mod search;
+mod sharing;
+mod sleepers;
 #[cfg(test)]
 mod tests;
 

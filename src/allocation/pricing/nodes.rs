@@ -1,17 +1,17 @@
 //! All capacity as one tree: class limits drain into their cluster's total, and totals into the root.
 
-use super::costs::{ABOVE_CAPACITY, ABOVE_TARGET, Cost, Costs, Prices};
+use super::costs::{ABOVE_CAPACITY, ABOVE_TARGET, Cost, Prices};
 use crate::allocation::amounts::Demand;
-use crate::allocation::problem::Problem;
-use crate::config::{ClassId, ClusterId};
+use crate::allocation::problem::{Problem, Unit};
+use crate::config::ClassId;
 
 /// The clusters' totals, then the root, then the class limits.
 pub type NodeId = usize;
 
 pub struct Nodes<'a> {
-    problem: Problem<'a>,
+    pub problem: Problem<'a>,
     pub all: Vec<Node>,
-    /// By node. Only their differences count, and they only ever rise, so an old price is a lower bound.
+    /// By node, each with those of the nodes that it drains through. The root's is zero.
     pub prices: Vec<Cost>,
     /// By reach, a lower bound on its prices, which says how far down a list to look.
     floors: Vec<Cost>,
@@ -30,24 +30,13 @@ pub struct Node {
     pub drained: Demand,
     /// What it gets, less what it drains.
     pub excess: i128,
+    /// Lists were read only as far as matters while its price is at least this.
+    pub floor: Cost,
 }
-
-/// A cluster on a unit's list, with its price.
-#[derive(Debug, Clone, Copy)]
-pub struct Bargain {
-    pub node: NodeId,
-    pub cluster: ClusterId,
-    pub cost: Cost,
-    pub priced: Cost,
-    /// No other that was open to the choice is cheaper than this.
-    pub runner_up: Cost,
-}
-
-/// Stands for the cost of a choice that does not exist, and leaves room to add to it.
-pub const NEVER: Cost = Cost::MAX / 4;
 
 impl<'a> Nodes<'a> {
-    pub fn new(problem: Problem<'a>, start: &Prices) -> Self {
+    /// No price is expected to fall more than `slack` below the lowest of its reach.
+    pub fn new(problem: Problem<'a>, start: &Prices, slack: Cost) -> Self {
         let root = problem.targets.len();
         let mut is_reached = vec![false; root];
         problem.reaches.iter().flat_map(|reach| &reach.clusters).for_each(|at| is_reached[at.index()] = true);
@@ -55,7 +44,6 @@ impl<'a> Nodes<'a> {
         let mut prices = vec![0; root + 1];
         let classes = problem.reaches.iter().map(|reach| reach.class.index() + 1).max().unwrap_or(0);
         let mut entrances = vec![Vec::from_iter(0..root); classes];
-        all[root].children = (0..root).collect();
         for (cluster, (target, capacity)) in problem.targets.iter().zip(problem.capacities).enumerate() {
             let kept = |price: Cost| if is_reached[cluster] { price.min(ABOVE_CAPACITY) } else { 0 };
             prices[cluster] = kept(start.total(cluster));
@@ -70,55 +58,33 @@ impl<'a> Nodes<'a> {
             }
         }
         let mut nodes = Self { problem, all, prices, floors: Vec::new(), entrances };
-        nodes.refresh_floors();
+        nodes.lay_floors(slack);
         nodes
     }
 
-    pub fn refresh_floors(&mut self) {
-        let floors = self.problem.reaches.iter().map(|reach| {
-            reach
-                .clusters
-                .iter()
-                .map(|&cluster| self.prices[self.entrances[reach.class.index()][cluster.index()]])
-                .min()
-                .unwrap_or(0)
-        });
-        self.floors = floors.collect();
+    pub fn root(&self) -> NodeId {
+        self.problem.targets.len()
     }
 
-    /// The unit's cheapest node that is not `excluded`.
-    pub fn cheapest(&self, costs: &mut impl Costs, unit: usize, excluded: impl Fn(NodeId) -> bool) -> Option<Bargain> {
-        let reach = self.problem.units[unit].reach as usize;
-        let (floor, reach) = (self.floors[reach], &self.problem.reaches[reach]);
-        let entrances = &self.entrances[reach.class.index()];
-        let (mut best, mut least, mut runner_up, mut read) = (None, NEVER, NEVER, 0);
-        'list: while read < reach.clusters.len() {
-            let quotes = costs.quotes(unit, read + 1).get(read..).filter(|quotes| !quotes.is_empty());
-            let Some(quotes) = quotes else { break };
-            for quote in quotes {
-                if quote.cost + floor >= least {
-                    runner_up = runner_up.min(quote.cost + floor);
-                    break 'list;
-                }
-                let node = entrances[quote.cluster.index()];
-                let priced = quote.full_cost() + self.prices[node];
-                if priced >= runner_up || excluded(node) {
-                    continue;
-                }
-                runner_up = least.max(priced);
-                if priced < least {
-                    (best, least) = (Some((node, *quote)), priced);
-                }
-            }
-            read += quotes.len();
+    /// A lower bound on the prices that the unit meets, and by cluster the node that takes its demand.
+    #[inline]
+    pub fn view(&self, unit: &Unit) -> (Cost, &[NodeId]) {
+        let reach = unit.reach as usize;
+        (self.floors[reach], &self.entrances[self.problem.reaches[reach].class.index()])
+    }
+
+    fn lay_floors(&mut self, slack: Cost) {
+        for reach in self.problem.reaches {
+            let entrances = || reach.clusters.iter().map(|at| self.entrances[reach.class.index()][at.index()]);
+            let floor = entrances().map(|node| (self.prices[node] - slack).max(0)).min().unwrap_or(0);
+            entrances().for_each(|node| self.all[node].floor = self.all[node].floor.max(floor));
+            self.floors.push(floor);
         }
-        let (node, quote) = best?;
-        Some(Bargain { node, cluster: quote.cluster, cost: quote.full_cost(), priced: least, runner_up })
     }
 
-    /// Makes each node drain as much of what it gets as its price allows. `total` is all the demand.
-    pub fn start_draining(&mut self, total: Demand) {
-        for id in (0..self.all.len()).rev().filter(|&id| id != self.problem.targets.len()) {
+    /// Makes each node drain as much of what it gets as its price allows.
+    pub fn start_draining(&mut self) {
+        for id in (0..self.all.len()).rev() {
             let node = &mut self.all[id];
             let Some(parent) = node.parent else { continue };
             let (least, most) = match self.prices[id] - self.prices[parent] {
@@ -133,11 +99,10 @@ impl<'a> Nodes<'a> {
             node.excess -= drained;
             self.all[parent].excess += drained;
         }
-        self.all[self.problem.targets.len()].excess -= i128::from(total.0);
     }
 
     pub fn to_prices(&self) -> Prices {
-        let root = self.problem.targets.len();
+        let root = self.root();
         let above = |node: NodeId, parent: NodeId| (self.prices[node] - self.prices[parent]).max(0);
         let classes = |cluster: NodeId| {
             let children = self.all[cluster].children.iter();
@@ -163,12 +128,11 @@ impl Node {
     }
 
     /// The same for draining less.
-    pub fn less(&self) -> Option<(Cost, Demand)> {
+    pub fn less(&self) -> (Cost, Demand) {
         match self.drained {
-            Demand::ZERO => None,
-            drained if drained <= self.target => Some((0, drained)),
-            drained if drained <= self.capacity => Some((-ABOVE_TARGET, drained - self.target)),
-            drained => Some((-ABOVE_CAPACITY, drained - self.capacity)),
+            drained if drained <= self.target => (0, drained),
+            drained if drained <= self.capacity => (-ABOVE_TARGET, drained - self.target),
+            drained => (-ABOVE_CAPACITY, drained - self.capacity),
         }
     }
 }

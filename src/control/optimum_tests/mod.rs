@@ -1,6 +1,5 @@
 //! Placement against the least mean round trip that there is.
 
-mod exact;
 mod world;
 
 use world::World;

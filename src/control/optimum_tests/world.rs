@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::exact::Graph;
+use crate::allocation::textbook::Graph;
 use crate::config::{ClassId, ClusterId, Config, Family};
 use crate::control::placement::Placer;
 use crate::control::supply::Supply;
