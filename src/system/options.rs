@@ -15,10 +15,12 @@ pub fn report_destination(socket: &Socket, domain: Domain) -> io::Result<()> {
 }
 
 /// Keeps a forged "packet too big" from forcing replies into fragments, which can be spoofed.
+///
+/// IPv4 replies also say "don't fragment", which spares the kernel drawing an id for each. None exceeds 1260 bytes.
 pub fn ignore_path_mtu(socket: &Socket, domain: Domain) -> io::Result<()> {
     match domain {
         Domain::IPV6 => set(socket, libc::IPPROTO_IPV6, libc::IPV6_MTU_DISCOVER, libc::IPV6_PMTUDISC_OMIT),
-        _ => set(socket, libc::IPPROTO_IP, libc::IP_MTU_DISCOVER, libc::IP_PMTUDISC_OMIT),
+        _ => set(socket, libc::IPPROTO_IP, libc::IP_MTU_DISCOVER, libc::IP_PMTUDISC_PROBE),
     }
 }
 
