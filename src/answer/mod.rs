@@ -93,6 +93,12 @@ pub fn answer(authority: &Authority, steer: &mut impl Steer, request: Request, b
     replied.map_or_else(Outcome::Dropped, Outcome::Replied)
 }
 
+/// The address that a query would be steered by, as far as the query alone tells.
+#[inline]
+pub fn client_of(query: &[u8], peer: IpAddr) -> IpAddr {
+    Query::parse(query).ok().and_then(|query| query.subnet()?.client()).unwrap_or(peer)
+}
+
 /// What is settled about the source of a query before its question is looked at.
 struct Sender {
     resolver: IpAddr,

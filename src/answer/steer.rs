@@ -13,6 +13,10 @@ pub trait Steer {
     /// again only after [`Steered::NoSuchFamily`].
     fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered;
 
+    /// Told of the clients that are about to ask, so that it can wait for memory once and not for each in turn. It
+    /// changes no answer and counts no demand.
+    fn prefetch(&self, _clients: &[IpAddr]) {}
+
     /// Adds the client's network and clusters to a whoami reply, and returns their scope. It counts no demand.
     /// `None`, from one that has no map, is SERVFAIL.
     fn describe(&mut self, _resolver: IpAddr, _subnet: Option<IpAddr>, _facts: &mut Facts) -> Option<u8> {

@@ -1,25 +1,23 @@
 //! Finds an address's network and scope in a few memory reads.
 //!
-//! IPv4 goes through a 16-8 trie whose leaves hold the answer. IPv6, and the /24s that hold several networks,
-//! go through a search tree over the starts of runs, which is far smaller than a trie for such sparse data.
+//! IPv4 goes through a 16-8 trie whose leaves hold the answer. IPv6 goes through a search tree over its /64s, which is
+//! far smaller than a trie for such sparse data. The few /24s and /64s that hold several networks go on to a search
+//! tree over whole addresses.
 
 use std::net::IpAddr;
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
 
 use super::network::NetworkId;
+use super::search::{Located, MAX_TOGETHER, Tree, scope};
 use super::space::{IPV4_DEPTH, IPV4_FIRST, IPV4_LAST, Runs, position};
 
 /// What is left of a leaf's 32 bits beside the scope.
 pub const MAX_NETWORKS: usize = 1 << (32 - Slot::TAG_BITS);
 
-/// Sixteen starts are four neighbouring cache lines, which the processor fetches together.
-const FAN_OUT: usize = 16;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Located {
-    pub network: NetworkId,
-    /// The length of the widest aligned block around the address that lies wholly in the network.
-    pub scope: u8,
-}
+/// In place of the network of a /64 that holds several.
+const SHARED: NetworkId = NetworkId(u32::MAX);
 
 #[derive(Debug)]
 pub struct Lookup {
@@ -27,7 +25,8 @@ pub struct Lookup {
     root: Vec<Slot>,
     /// A slot for each /24 of the /16s that hold several networks.
     pages: Vec<[Slot; 256]>,
-    tree: Tree,
+    ipv6: Tree<u64>,
+    shared: Tree,
 }
 
 impl Lookup {
@@ -46,22 +45,56 @@ impl Lookup {
             })
             .collect();
         pages.shrink_to_fit();
-        drop_whole_blocks(&mut runs, first + 1..end);
-        Self { root, pages, tree: Tree::new(runs) }
+        let ipv6 = ipv6_tree(&runs, end);
+        drop_whole_blocks(&mut runs, first..end);
+        Self { root, pages, ipv6, shared: Tree::new(runs) }
     }
 
+    #[inline]
     pub fn locate(&self, address: IpAddr) -> Located {
-        let IpAddr::V4(ipv4) = address else { return self.tree.locate(position(address)) };
-        let bits = ipv4.to_bits() as usize;
-        let mut slot = self.root[bits >> 16];
-        if slot.tag() == Slot::DEEPER {
-            slot = self.pages[slot.value() as usize][bits >> 8 & 0xff];
+        match address {
+            IpAddr::V4(ipv4) => {
+                let slot = self.leaf(self.root_slot(ipv4.to_bits()), ipv4.to_bits());
+                if slot.tag() != Slot::DEEPER {
+                    return Located { network: NetworkId(slot.value()), scope: slot.tag() };
+                }
+                let located = self.shared.locate(position(address));
+                Located { scope: located.scope - IPV4_DEPTH, ..located }
+            }
+            IpAddr::V6(ipv6) => match self.ipv6.locate(block_of(ipv6.to_bits())) {
+                Located { network: SHARED, .. } => self.shared.locate(position(address)),
+                located => located,
+            },
         }
-        if slot.tag() == Slot::DEEPER {
-            let located = self.tree.locate(position(address));
-            return Located { scope: located.scope - IPV4_DEPTH, ..located };
+    }
+
+    /// Brings what [`Self::locate`] will read for the first [`MAX_TOGETHER`] addresses into the cache, in stages, so
+    /// that their misses overlap. Returns their networks in no order, without those of shared blocks.
+    pub fn prefetch(&self, addresses: &[IpAddr]) -> ArrayVec<NetworkId, MAX_TOGETHER> {
+        let mut ipv4 = ArrayVec::<_, MAX_TOGETHER>::new();
+        let mut ipv6 = ArrayVec::<_, MAX_TOGETHER>::new();
+        for address in addresses.iter().take(MAX_TOGETHER) {
+            match address {
+                IpAddr::V4(address) => ipv4.push((self.root_slot(address.to_bits()), address.to_bits())),
+                IpAddr::V6(address) => ipv6.push(block_of(address.to_bits())),
+            }
         }
-        Located { network: NetworkId(slot.value()), scope: slot.tag() }
+        ipv4.iter_mut().for_each(|(slot, bits)| *slot = self.leaf(*slot, *bits));
+        let mut networks = self.ipv6.networks(ipv6.iter().copied());
+        networks.retain(|network| *network != SHARED);
+        let leaves = ipv4.iter().filter(|(slot, _)| slot.tag() != Slot::DEEPER);
+        networks.extend(leaves.map(|(slot, _)| NetworkId(slot.value())));
+        networks
+    }
+
+    #[inline]
+    fn root_slot(&self, address: u32) -> Slot {
+        self.root[address as usize >> 16]
+    }
+
+    #[inline]
+    fn leaf(&self, root: Slot, address: u32) -> Slot {
+        if root.tag() == Slot::DEEPER { self.pages[root.value() as usize][address as usize >> 8 & 0xff] } else { root }
     }
 }
 
@@ -100,9 +133,8 @@ impl Cursor<'_> {
         while starts[self.index + 1] <= start {
             self.index += 1;
         }
-        let located = locate_in(self.runs, self.index, start);
-        let scope = located.scope.saturating_sub(IPV4_DEPTH);
-        if scope <= length { Some(Slot::new(located.network.0, scope)) } else { None }
+        let scope = scope(start, Some(starts[self.index] - 1), Some(starts[self.index + 1])).saturating_sub(IPV4_DEPTH);
+        if scope <= length { Some(Slot::new(self.runs.values[self.index].0, scope)) } else { None }
     }
 
     fn page(&mut self, start: u128) -> [Slot; 256] {
@@ -120,38 +152,32 @@ impl Cursor<'_> {
     }
 }
 
-/// Its scopes count from the start of the line, also for IPv4.
-#[derive(Debug)]
-pub struct Tree {
-    /// Each level holds every `FAN_OUT`th start of the one below it. The top comes first.
-    levels: Vec<Vec<u128>>,
-    runs: Runs<NetworkId>,
+/// The /64 around a position.
+fn block_of(position: u128) -> u64 {
+    (position >> u64::BITS) as u64
 }
 
-impl Tree {
-    pub fn new(runs: Runs<NetworkId>) -> Self {
-        let above =
-            |level: &Vec<u128>| (level.len() > FAN_OUT).then(|| level.iter().step_by(FAN_OUT).copied().collect());
-        let mut levels: Vec<_> = std::iter::successors(above(&runs.starts), above).collect();
-        levels.reverse();
-        Self { levels, runs }
+/// Over the runs from `first` on. Those before it end in `::/64`, which is always shared, as IPv4 lies there.
+fn ipv6_tree(runs: &Runs<NetworkId>, first: usize) -> Tree<u64> {
+    let expected = runs.starts.len() - first + 1;
+    let (mut lasts, mut networks) = (Vec::with_capacity(expected), Vec::with_capacity(expected));
+    let mut extend_to = |block: u64, network| {
+        if lasts.last().is_none_or(|&last| last < block) {
+            lasts.push(block);
+            networks.push(network);
+        }
+    };
+    extend_to(0, SHARED);
+    for (index, &network) in runs.values.iter().enumerate().skip(first) {
+        let last = runs.end(index);
+        if last as u64 == u64::MAX {
+            extend_to(block_of(last), network);
+        } else {
+            extend_to(block_of(last).saturating_sub(1), network);
+            extend_to(block_of(last), SHARED);
+        }
     }
-
-    pub fn locate(&self, position: u128) -> Located {
-        let index = self.levels.iter().chain([&self.runs.starts]).fold(0, |parent, level| {
-            let first = parent * FAN_OUT;
-            first + level[first..].iter().take(FAN_OUT).filter(|&&start| start <= position).count() - 1
-        });
-        locate_in(&self.runs, index, position)
-    }
-}
-
-/// The scope is one bit more than `position` shares with the nearest position outside run `index`, on either side.
-fn locate_in(runs: &Runs<NetworkId>, index: usize, position: u128) -> Located {
-    let starts = &runs.starts[..];
-    let below = if index > 0 { position ^ (starts[index] - 1) } else { u128::MAX };
-    let above = if index + 1 < starts.len() { position ^ starts[index + 1] } else { u128::MAX };
-    Located { network: runs.values[index], scope: below.min(above).leading_zeros() as u8 + 1 }
+    Tree::from_lasts(lasts, networks)
 }
 
 /// Makes a run begin at `start`, and returns its index.
@@ -163,19 +189,71 @@ fn cut(runs: &mut Runs<NetworkId>, start: u128) -> usize {
     })
 }
 
-/// Drops the runs among `candidates` that consist of whole /24s, as the trie answers for those.
-/// Scopes in a shared /24 stay as they were, since a boundary inside it is nearer than any outside.
-fn drop_whole_blocks(runs: &mut Runs<NetworkId>, candidates: std::ops::Range<usize>) {
+/// Drops the runs that consist of whole /24s or whole /64s, as the other tables answer for those. Scopes in a shared
+/// block stay as they were, since a boundary inside it is nearer than any outside.
+fn drop_whole_blocks(runs: &mut Runs<NetworkId>, ipv4: Range<usize>) {
     let (starts, values) = (&mut runs.starts[..], &mut runs.values[..]);
-    let mut kept = candidates.start;
-    for index in candidates.clone() {
-        if (starts[index] | starts[index + 1]) & 0xff != 0 {
+    // The first run of IPv4 stays, to bound the scopes of the IPv6 addresses below it.
+    let mut kept = ipv4.start + 1;
+    for index in ipv4.start + 1..starts.len() {
+        let inside_block = if index < ipv4.end { u8::MAX.into() } else { u128::from(u64::MAX) };
+        if (starts[index] | starts.get(index + 1).unwrap_or(&0)) & inside_block != 0 {
             (starts[kept], values[kept]) = (starts[index], values[index]);
             kept += 1;
         }
     }
-    runs.starts.drain(kept..candidates.end);
-    runs.values.drain(kept..candidates.end);
-    runs.starts.shrink_to_fit();
-    runs.values.shrink_to_fit();
+    runs.starts.truncate(kept);
+    runs.values.truncate(kept);
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::Ipv6Addr;
+
+    use super::*;
+
+    fn address(position: u128) -> IpAddr {
+        Ipv6Addr::from_bits(position).to_canonical()
+    }
+
+    /// By trying each length in turn.
+    fn widest_block(runs: &Runs<NetworkId>, at: u128) -> Located {
+        let run = runs.starts.partition_point(|&start| start <= at) - 1;
+        let (family, depth) = match at {
+            ..IPV4_FIRST => ((0, IPV4_FIRST - 1), 0),
+            IPV4_FIRST..=IPV4_LAST => ((IPV4_FIRST, IPV4_LAST), IPV4_DEPTH),
+            _ => ((IPV4_LAST + 1, u128::MAX), 0),
+        };
+        let fits = |length: &u8| {
+            let host = u128::MAX.unbounded_shr((*length).into());
+            at & !host >= runs.starts[run].max(family.0) && at | host <= runs.end(run).min(family.1)
+        };
+        Located { network: runs.values[run], scope: (0..=128).find(fits).unwrap() - depth }
+    }
+
+    #[test]
+    fn network_and_scope_are_right_on_both_sides_of_every_boundary() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in [0, 1, 7, 8, 9, 70, 700, 3000] {
+            let mut draw = || {
+                let near = [0, IPV4_FIRST, IPV4_FIRST, 0x2001 << 112, u128::MAX << 68][random.usize(..5)];
+                let spread = if near == IPV4_FIRST { random.u32(8..=32) } else { [50, 66, 68, 90][random.usize(..4)] };
+                let start = near | random.u128(..1 << spread);
+                start & u128::MAX << [0, 8, 16, 64].map(|bits| bits.min(spread))[random.usize(..4)]
+            };
+            let mut starts: Vec<_> = (0..count).map(|_| draw()).chain([0]).collect();
+            starts.sort_unstable();
+            starts.dedup();
+            let runs = || Runs { starts: starts.clone(), values: (0..starts.len() as u32).map(NetworkId).collect() };
+            let (lookup, runs) = (Lookup::new(runs()), runs());
+
+            let edges = starts.iter().chain(&[IPV4_FIRST, IPV4_LAST + 1]);
+            for at in edges.flat_map(|&edge| [edge.wrapping_sub(1), edge, edge ^ 1 << 8, edge ^ 1 << 64]) {
+                let expected = widest_block(&runs, at);
+                assert_eq!(lookup.locate(address(at)), expected, "{}", address(at));
+                let is_whole = expected.scope <= if address(at).is_ipv4() { 24 } else { 64 };
+                assert_eq!(lookup.prefetch(&[address(at)]).pop(), is_whole.then_some(expected.network));
+            }
+        }
+    }
 }

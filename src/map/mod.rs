@@ -20,6 +20,7 @@ mod policy;
 mod ranking;
 mod record;
 mod score;
+mod search;
 mod sources;
 mod space;
 mod sphere;
@@ -29,9 +30,9 @@ mod view;
 mod world;
 
 pub use learning::{Effects, RoundTrips, Sample, WIDEST_PREFIX};
-pub use lookup::Located;
 pub use network::{NetworkId, Origin};
 pub use place::Place;
 pub use ranking::Choice;
 pub use score::Basis;
+pub use search::{Located, MAX_TOGETHER};
 pub use view::{Map, WinningRule};

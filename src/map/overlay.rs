@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use super::lookup::{Located, Tree};
 use super::network::NetworkId;
+use super::search::{Located, Tree};
 use super::space::{IPV4_DEPTH, Nesting, Runs, position};
 use crate::config::Prefix;
 
@@ -22,6 +22,11 @@ impl Overlay {
         let nesting = Nesting::new(blocks.iter().map(|block| block.0));
         let slot = |index: Option<u32>, ()| index.and_then(|index| blocks[index as usize].1).unwrap_or(NO_SLOT);
         Self(Tree::new(nesting.innermost.combine(&Runs::new(()), slot)))
+    }
+
+    /// Brings what [`Self::refine`] will read for these addresses into the cache.
+    pub fn prefetch(&self, addresses: &[IpAddr]) {
+        std::hint::black_box(self.0.networks(addresses.iter().copied().map(position)));
     }
 
     /// `located` is what the files say. The scope also stops short of every edge of the overlay.

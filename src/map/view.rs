@@ -4,14 +4,15 @@ use std::net::IpAddr;
 use std::sync::{Arc, Weak};
 use std::time::SystemTime;
 
+use arrayvec::ArrayVec;
 use foldhash::HashMap;
 
 use super::base::Base;
-use super::lookup::Located;
 use super::network::{Network, NetworkId};
 use super::overlay::{Overlay, SLOTS};
 use super::ranking::{Choice, Unit};
 use super::score::{Measured, Score};
+use super::search::{Located, MAX_TOGETHER};
 use crate::config::{ClassId, ClusterId, Config, Match, Prefix};
 use crate::input::Diagnostics;
 
@@ -93,6 +94,12 @@ impl Map {
     pub fn locate(&self, address: IpAddr) -> Located {
         let located = self.base.lookup.locate(address);
         self.overlay.as_ref().map_or(located, |overlay| overlay.refine(address, located))
+    }
+
+    /// Makes it quick to locate the first [`MAX_TOGETHER`] addresses, and returns most of the files' networks for them.
+    pub fn prefetch(&self, addresses: &[IpAddr]) -> ArrayVec<NetworkId, MAX_TOGETHER> {
+        self.overlay.iter().for_each(|overlay| overlay.prefetch(addresses));
+        self.base.lookup.prefetch(addresses)
     }
 
     /// Locates the client subnet, or the resolver if there is none or it is private and nothing in the map covers it.

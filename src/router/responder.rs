@@ -12,8 +12,10 @@ use super::panics::contain;
 use super::snapshot::Snapshot;
 use crate::answer::{
     Ask, Authority, CookieState, DropReason, Outcome, Rcode, Replied, Request, Steer, Steered, Transport, answer,
+    client_of,
 };
 use crate::config::MAX_ANSWERS;
+use crate::map::MAX_TOGETHER;
 use crate::system;
 use crate::transport::{Exchange, Respond};
 
@@ -41,19 +43,31 @@ pub(super) fn answer_batch(
     exchanges: &mut [Exchange<'_>],
 ) {
     let now = system::unix_seconds();
-    for exchange in exchanges {
-        let request = Request { bytes: exchange.query, peer: exchange.peer, transport, now };
-        let outcome = contain(|| answer(authority, steer, request, exchange.reply));
-        let outcome = outcome.unwrap_or_else(|| {
-            counters.panics.add(true);
-            fail(authority, request, exchange.reply)
-        });
-        counters.count(transport, &outcome);
-        exchange.reply_length = match outcome {
-            Outcome::Replied(replied) => Some(replied.length.into()),
-            Outcome::Dropped(_) => None,
-        };
+    for group in exchanges.chunks_mut(MAX_TOGETHER) {
+        // A lone query has no other's wait to share.
+        if group.len() > 1 {
+            contain(|| prefetch(steer, group));
+        }
+        for exchange in group {
+            let request = Request { bytes: exchange.query, peer: exchange.peer, transport, now };
+            let outcome = contain(|| answer(authority, steer, request, exchange.reply));
+            let outcome = outcome.unwrap_or_else(|| {
+                counters.panics.add(true);
+                fail(authority, request, exchange.reply)
+            });
+            counters.count(transport, &outcome);
+            exchange.reply_length = match outcome {
+                Outcome::Replied(replied) => Some(replied.length.into()),
+                Outcome::Dropped(_) => None,
+            };
+        }
     }
+}
+
+#[inline]
+fn prefetch(steer: &impl Steer, group: &[Exchange<'_>]) {
+    let clients = group.iter().map(|exchange| client_of(exchange.query, exchange.peer));
+    steer.prefetch(&clients.collect::<ArrayVec<_, MAX_TOGETHER>>());
 }
 
 /// SERVFAIL sends a resolver to the next name server at once, where silence would make it wait. Some resolvers

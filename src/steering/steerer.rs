@@ -1,5 +1,6 @@
 //! Picks the addresses of one steered answer.
 
+use std::hint::black_box;
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -105,6 +106,15 @@ impl Steer for Steerer<'_> {
         }
         self.random.shuffle(addresses);
         Steered::Addresses { ttl: service.ttl, scope: located.scope }
+    }
+
+    fn prefetch(&self, clients: &[IpAddr]) {
+        let Steering { map, units, seats, .. } = self.steering;
+        for &network in &map.prefetch(clients) {
+            // A network's units are neighbours, so its first mostly brings the others with it.
+            let unit = units.id(MapUnit { network, class: ClassId(0), family: Family::V4 });
+            black_box((seats.is_down(unit), self.lane.turn(unit)));
+        }
     }
 
     fn describe(&mut self, resolver: IpAddr, subnet: Option<IpAddr>, facts: &mut Facts) -> Option<u8> {
