@@ -43,9 +43,10 @@ pub mod unstable {
     pub use crate::health::Probes;
     pub use crate::input::{Diagnostics, ReadError, Source, decode_source};
     pub use crate::map::{Map, NetworkId, RoundTrips, Sample};
+    pub use crate::router::{Bound, Router, Setup};
     pub use crate::simulate::cache::Zipf;
-    pub use crate::system::raise_descriptor_limit;
+    pub use crate::system::{BATCH_SIZE, raise_descriptor_limit};
     pub use crate::tls::provider as tls_provider;
-    pub use crate::transport::{ProxyHeader, ProxyHeaderError};
+    pub use crate::transport::{Exchange, ProxyHeader, ProxyHeaderError, Respond};
     pub use crate::zone::{Catalog, Limits as ZoneLimits, Record, read_within as read_zone_within};
 }

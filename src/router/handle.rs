@@ -87,6 +87,13 @@ impl Live {
         PingTargets::new(&self.snapshots.load_full(), cluster, limit)
     }
 
+    /// One more of what each listener's thread answers with, for callers that bring their own queries.
+    #[cfg(feature = "unstable")]
+    pub fn responder(&self) -> impl transport::Respond + use<> {
+        let (snapshots, counters) = (Arc::clone(&self.snapshots), self.queries.add_worker());
+        super::responder::Responder { snapshots, counters, lane: 0, random: fastrand::Rng::new() }
+    }
+
     pub fn latency_counts(&self) -> LatencyCounts {
         self.snapshots.load().generation.learning.counts()
     }
