@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, SocketAddr, TcpStream};
 
-use crate::support::{Finished, Folder, Process, Router, free_port, tool, wait_until};
+use crate::support::{Finished, Folder, Process, Router, dig_from, free_port, tool, wait_until};
 
 const CONFIG: &str = "proxy_protocol_from = ['127.0.0.1']
 [map]
@@ -70,9 +70,8 @@ fn free_address() -> SocketAddr {
 fn assert_clients_are_steered(router: &Router, front: SocketAddr, transport: &str) {
     wait_until("the proxy's listener", || TcpStream::connect(front).is_ok());
     for (client, server) in CLIENTS {
-        let mut dig = tool("dig");
-        dig.args(["-r", "-b", client, "@127.0.0.1", "-p", &front.port().to_string(), "www.cdn.example"]);
-        let output = Finished::run(dig.args([transport, "+short", "+timeout=20"])).success();
+        let mut dig = dig_from(client, front);
+        let output = Finished::run(dig.args(["www.cdn.example", transport, "+short"])).success();
         assert_eq!(output.trim(), server, "{client} {transport}");
     }
     assert_eq!(router.metrics().sum("usher_dns_proxy_header_errors_total", &[]), 0.0);

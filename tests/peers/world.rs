@@ -4,7 +4,7 @@
 
 use std::net::IpAddr;
 
-use crate::support::{Finished, Folder, Question, Router, ZONE, path_from_env, tool};
+use crate::support::{Finished, Folder, Question, Router, ZONE, dig_at, path_from_env};
 use crate::unbound::Unbound;
 
 /// Airports. A site's servers are 198.18.N.1 and .2, where N is its place in this list. Nothing probes them.
@@ -83,8 +83,8 @@ fn config() -> String {
 }
 
 fn dig(router: &Router, subnet: &str) -> Vec<IpAddr> {
-    let mut dig = tool("dig");
-    dig.args(["-r", "@127.0.0.1", "-p", &router.dns.port().to_string(), "a212.g.cdn.example", "+short", "+timeout=20"]);
+    let mut dig = dig_at(router.dns);
+    dig.args(["a212.g.cdn.example", "+short"]);
     let output = Finished::run(dig.arg(format!("+subnet={subnet}"))).success();
     output.lines().map(|line| line.parse().unwrap_or_else(|_| panic!("dig printed {output}"))).collect()
 }

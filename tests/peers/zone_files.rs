@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use crate::support::{Finished, Folder, Router, ZONE, tool};
+use crate::support::{Finished, Folder, Router, ZONE, dig_at, tool};
 
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/zones");
 
@@ -76,9 +76,8 @@ fn read_by_bind(zone: &Path) -> BTreeSet<Record> {
 fn served_by_usher(zone: &Path, wanted: &BTreeSet<Record>) -> BTreeSet<Record> {
     let router = Router::start(Folder::with_config(&format!("[[zone]]\nname = 'example'\nfile = {zone:?}")));
     let questions: BTreeSet<_> = wanted.iter().map(|record| (&record.owner, &record.kind)).collect();
-    let mut dig = tool("dig");
-    dig.args(["-r", "@127.0.0.1", "-p", &router.dns.port().to_string(), "+tcp", "+keepopen", "+timeout=20"]);
-    dig.args(["+noall", "+answer", "+authority", "+additional"]);
+    let mut dig = dig_at(router.dns);
+    dig.args(["+tcp", "+keepopen", "+noall", "+answer", "+authority", "+additional"]);
     for (owner, kind) in questions {
         dig.args(["-q", owner, "-t", kind]);
     }

@@ -14,7 +14,7 @@ mod router;
 mod wait;
 
 pub use certificate::{encrypted_address, encrypted_folder};
-pub use dig::{Printed, dig_all};
+pub use dig::{Printed, dig_all, dig_at, dig_from};
 pub use dns::{Question, Reply, exchange_tcp, exchange_udp};
 pub use edge::Edge;
 pub use folder::{Finished, Folder, LISTENERS, ZONE, usher};

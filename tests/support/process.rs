@@ -1,8 +1,11 @@
 //! Child processes that end with their test, and show their log if it fails.
 
 use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+use std::ops::Range;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
@@ -122,10 +125,14 @@ pub fn path_from_env(variable: &str) -> PathBuf {
 }
 
 /// A loopback port that was just free for both UDP and TCP, for a peer that cannot take port 0.
+///
+/// It lies below the ports that the kernel hands out, so no other test's socket takes it before the peer starts.
 pub fn free_port() -> u16 {
+    const PORTS: Range<usize> = 20_000..32_000;
+    static NEXT: LazyLock<AtomicUsize> = LazyLock::new(|| AtomicUsize::new(fastrand::usize(..PORTS.len())));
     wait_for("a free port", || {
-        let tcp = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-        let address = tcp.local_addr().unwrap();
-        UdpSocket::bind(address).ok().map(|_| address.port())
+        let port = (PORTS.start + NEXT.fetch_add(1, Ordering::Relaxed) % PORTS.len()) as u16;
+        let address = (Ipv4Addr::LOCALHOST, port);
+        (TcpListener::bind(address).is_ok() && UdpSocket::bind(address).is_ok()).then_some(port)
     })
 }
