@@ -81,7 +81,8 @@ pub fn knot(folder: &Folder, database: &Path, port: u16) -> Command {
     let views = lines(sites::all().take(1), |site| view("*", &site))
         + &lines(sites::one_a_country(), |site| view(site.country, &site));
     folder.write("views", lines(SERIALS, |n| format!("a{n}.{ZONE}:\n{}", views.trim_end())));
-    folder.write("zone", static_records());
+    // For clients that the database does not place.
+    folder.write("zone", static_records() + &lines(SERIALS, |n| format!("a{n} 20 A 127.0.0.2\na{n} 20 AAAA ::1")));
     let (path, database) = (folder.path().display(), database.display());
     let config = format!(
         "server:\n  rundir: {path}\n  listen: [127.0.0.1@{port}, ::1@{port}]\n  udp-workers: 1\n  tcp-workers: 1\n  \
