@@ -14,7 +14,9 @@ use hickory_proto::op::{Edns, Message, Query, ResponseCode};
 use hickory_proto::rr::rdata::opt::{ClientSubnet, EdnsOption};
 use hickory_proto::rr::{Name, RecordType};
 use maxminddb::{Reader, WithinOptions};
-use usher::unstable::{BATCH_SIZE, Bound, Diagnostics, Exchange, MAX_UDP_PAYLOAD, Respond, Router, Setup, Transport};
+use usher::unstable::{
+    BATCH_SIZE, Bound, Diagnostics, Exchange, MAX_UDP_PAYLOAD, Respond, Router, Setup, Sockets, Transport,
+};
 
 /// Their clients reach far more of a city database than fits the processor's nearer caches.
 const QUERIES: usize = 500_000;
@@ -87,7 +89,9 @@ async fn start(folder: &Path, database: Option<&Path>) -> Result<Router> {
     fs::write(folder.join("zone"), ZONE)?;
     let mut diagnostics = Diagnostics::default();
     let setup = Setup::load(&folder.join("usher.toml"), &mut diagnostics).with_context(|| diagnostics.to_string())?;
-    Ok(Router::start(Bound::new(setup)?).await?)
+    let mut sockets = Sockets::default();
+    let probed = Bound::new(setup, &mut sockets)?.probe(None).await?;
+    Ok(Router::start(probed, None, &mut sockets).await?)
 }
 
 fn ipv4_clients() -> Vec<ClientSubnet> {

@@ -10,6 +10,7 @@ mod config;
 mod control;
 mod demo;
 mod fetch;
+mod handover;
 mod hashing;
 mod health;
 mod http;
@@ -47,6 +48,6 @@ pub mod unstable {
     pub use crate::simulate::cache::Zipf;
     pub use crate::system::{BATCH_SIZE, raise_descriptor_limit};
     pub use crate::tls::provider as tls_provider;
-    pub use crate::transport::{Exchange, ProxyHeader, ProxyHeaderError, Respond};
+    pub use crate::transport::{Exchange, ProxyHeader, ProxyHeaderError, Respond, Sockets};
     pub use crate::zone::{Catalog, Limits as ZoneLimits, Record, read_within as read_zone_within};
 }

@@ -7,7 +7,7 @@ use hickory_proto::op::{Edns, Message, Query, ResponseCode};
 use hickory_proto::rr::rdata::opt::{EdnsCode, EdnsOption};
 use hickory_proto::rr::{Name, RecordType};
 use tempfile::TempDir;
-use usher::unstable::{BATCH_SIZE, Bound, Diagnostics, Exchange, Respond, Router, Setup, Transport};
+use usher::unstable::{BATCH_SIZE, Bound, Diagnostics, Exchange, Respond, Router, Setup, Sockets, Transport};
 
 const CONFIG: &str = r#"
 zone = [{ name = "cdn.example", file = "zone" }]
@@ -56,8 +56,10 @@ impl Running {
         fs::write(folder.path().join("usher.toml"), CONFIG).unwrap();
         fs::write(folder.path().join("zone"), ZONE).unwrap();
         let setup = Setup::load(&folder.path().join("usher.toml"), &mut diagnostics);
-        let bound = Bound::new(setup.unwrap_or_else(|| panic!("{diagnostics}"))).unwrap();
-        let running = Self { router: Router::start(bound).await.unwrap(), _folder: folder };
+        let mut sockets = Sockets::default();
+        let bound = Bound::new(setup.unwrap_or_else(|| panic!("{diagnostics}")), &mut sockets).unwrap();
+        let router = Router::start(bound.probe(None).await.unwrap(), None, &mut sockets).await.unwrap();
+        let running = Self { router, _folder: folder };
         // A thread's first batch registers it as a reader of snapshots, and the first of all sets the panic hook.
         let mut first = [Exchange::new(&[], EXEMPT.into(), &mut [])];
         running.router.live().responder().respond(Transport::Udp, &mut first);

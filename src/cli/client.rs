@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
-use reqwest::{Method, StatusCode, Url};
+use reqwest::{Method, RequestBuilder, StatusCode, Url};
 use serde::de::DeserializeOwned;
 
 use super::config_file::{self, ConfigFile};
@@ -20,6 +20,8 @@ use crate::state::{self, StateDir, Token};
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// A busy router may take long to load a large map. It closes a connection after two minutes.
 const CHANGE_TIMEOUT: Duration = Duration::from_secs(110);
+/// Before a change that an upgrade has put off is sent again.
+const UPGRADE_PAUSE: Duration = Duration::from_millis(200);
 /// Several times the status of 100,000 servers.
 const MAX_REPLY_BYTES: usize = 256 << 20;
 
@@ -120,6 +122,10 @@ impl Client {
         self.call(Method::POST, endpoint, &[])
     }
 
+    pub fn post_with<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
+        self.call(Method::POST, endpoint, parameters)
+    }
+
     fn call<T: DeserializeOwned>(
         &self,
         method: Method,
@@ -157,6 +163,19 @@ impl Client {
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.reveal());
         }
+        let begun = Instant::now();
+        loop {
+            let (status, body) = self.send(request.try_clone().expect("its body is no stream")).await?;
+            let is_put_off = status == StatusCode::SERVICE_UNAVAILABLE
+                && serde_json::from_slice(&body).is_ok_and(|body: ErrorBody| body.is_due_to_upgrade());
+            if !is_put_off || begun.elapsed() > self.timeout {
+                return Ok((status, body));
+            }
+            tokio::time::sleep(UPGRADE_PAUSE).await;
+        }
+    }
+
+    async fn send(&self, request: RequestBuilder) -> anyhow::Result<(StatusCode, Vec<u8>)> {
         let response = request.send().await.map_err(|error| self.describe(error.into()))?;
         let status = response.status();
         Ok((status, fetch::read_body(response, MAX_REPLY_BYTES).await.map_err(|error| self.describe(error))?))

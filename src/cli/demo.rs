@@ -10,7 +10,9 @@ use tracing::level_filters::LevelFilter;
 use super::signals::{Signals, catch_hangups};
 use super::{config_file, logging, serve};
 use crate::demo::Stage;
+use crate::handover::Running;
 use crate::router::Setup;
+use crate::transport::Sockets;
 
 /// In less, the probes could not notice a failure before its repair.
 const SCENE_LENGTHS: RangeInclusive<Duration> = Duration::from_secs(3)..=Duration::from_secs(3600);
@@ -56,10 +58,11 @@ impl Demo {
         let path = stage.config_path();
         let setup = config_file::load(&path, |diagnostics| Setup::load(&path, diagnostics))?;
         let config = Arc::clone(&setup.tables.config);
-        let (router, http) = serve::start(setup)
+        let mut running = Running::start(setup, Sockets::default())
             .await
             .map_err(|error| anyhow!("{error:#}\nTo run the demo on free ports, add --dns-port 0 --http-port 0"))?;
-        stage.play(&config, router.live(), http.address(), self.scene, self.loops).await
+        running.router.upgrade_requests.close();
+        stage.play(&config, running.router.live(), running.http.address(), self.scene, self.loops).await
     }
 }
 

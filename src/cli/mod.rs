@@ -15,8 +15,10 @@ mod serve;
 mod signals;
 mod simulate;
 mod status;
+mod supervision;
 mod table;
 mod token;
+mod upgrade;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -41,6 +43,7 @@ enum Command {
     Simulate(simulate::Simulate),
     Status(status::Status),
     Reload(reload::Reload),
+    Upgrade(upgrade::Upgrade),
     Token(token::Token),
 }
 
@@ -57,6 +60,7 @@ pub fn main() -> ExitCode {
         Command::Simulate(command) => command.run(),
         Command::Status(command) => command.run(),
         Command::Reload(command) => command.run(),
+        Command::Upgrade(command) => command.run(),
         Command::Token(command) => command.run(),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };

@@ -21,7 +21,9 @@ impl Reload {
         let reloaded = self.target.admin_client().and_then(|client| client.post::<Reloaded>("reload"));
         let reloaded = reloaded.map_err(|error| match error.downcast::<NotRunning>() {
             Ok(absent) if self.target.has_url() => absent.into(),
-            Ok(absent) => anyhow::anyhow!("{absent}; a change of http.listen or state_dir needs a restart"),
+            Ok(absent) => {
+                anyhow::anyhow!("{absent}; a change of http.listen needs an upgrade, and one of state_dir a restart")
+            }
             Err(error) => error,
         })?;
         if reloaded.warnings > 0 {

@@ -1,4 +1,4 @@
-//! Waits for the signals to stop and to reload.
+//! Waits for the signals to stop, to reload and to upgrade.
 
 use std::io;
 
@@ -27,4 +27,9 @@ impl Signals {
 /// One that comes while nothing waits for it is kept.
 pub fn catch_hangups() -> io::Result<Signal> {
     signal(SignalKind::hangup())
+}
+
+/// One that comes while nothing waits for it is kept.
+pub fn catch_upgrades() -> io::Result<Signal> {
+    signal(SignalKind::user_defined2())
 }

@@ -54,6 +54,13 @@ fn write_summary(text: &mut String, status: &status::Status, origin: &str) -> fm
             writeln!(text, "            RELOAD of the {kind} FAILED {} ago: {error}", ago(time))?;
         }
     }
+    let upgrades = &status.upgrades;
+    match (upgrades.last_attempt_time, &upgrades.error) {
+        _ if upgrades.in_progress => writeln!(text, "Upgrade     in progress")?,
+        (Some(time), Some(error)) => writeln!(text, "Upgrade     FAILED {} ago: {error}", ago(time))?,
+        (Some(time), None) => writeln!(text, "Upgrade     {} ago, to process {}", ago(time), status.process_id)?,
+        (None, _) => {}
+    }
     writeln!(text, "DNS         {}", listeners.join(", "))?;
     let status::Queries { replies, steered, servfail, dropped } = queries;
     writeln!(text, "Queries     {replies} answered ({steered} steered, {servfail} SERVFAIL), {dropped} dropped")?;

@@ -8,6 +8,7 @@ mod explain;
 mod failover;
 #[cfg(test)]
 mod feedback_tests;
+mod knowledge;
 mod lists;
 #[cfg(test)]
 mod optimum_tests;
@@ -27,6 +28,7 @@ mod warming;
 
 pub use demand::Learned;
 pub use explain::{Candidate, Role, Standing};
+pub use knowledge::Knowledge;
 pub use placement::{Placer, Splits};
 pub use reports::{Report, STALE_AFTER};
 pub use round::{ClusterState, Round};

@@ -72,6 +72,14 @@ impl Reports {
         self.servers = former.iter().map(|&id| self.servers.get_mut(id?.index())?.take()).collect();
     }
 
+    /// The last report of each cluster and server that has made one.
+    pub fn latest(&self, config: &Config) -> impl Iterator<Item = (ClusterId, Option<ServerId>, &Reading)> {
+        let clusters = self.clusters.iter().enumerate().map(|(index, it)| (ClusterId::from_index(index), None, it));
+        let servers = self.servers.iter().zip(&config.servers).enumerate();
+        let servers = servers.map(|(index, (it, server))| (server.cluster, Some(ServerId::from_index(index)), it));
+        clusters.chain(servers).filter_map(|(cluster, server, reading)| Some((cluster, server, reading.as_ref()?)))
+    }
+
     /// `None` without a fresh report.
     pub fn server_load(&self, server: ServerId, now: Duration) -> Option<f64> {
         fresh(self.of_server(server), now).map(|reading| reading.load)

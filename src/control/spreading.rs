@@ -76,6 +76,17 @@ impl Spreading {
         Self { serials: serials.collect() }
     }
 
+    /// Each serial with its answers a second and its k.
+    pub fn followed(&self) -> impl Iterator<Item = (Hosting, f64, u8)> {
+        self.serials.iter().map(|(&hosting, followed)| (hosting, followed.rate, followed.spread.k()))
+    }
+
+    pub fn following(serials: impl Iterator<Item = (Hosting, f64, u8)>) -> Self {
+        Self {
+            serials: serials.map(|(hosting, rate, k)| (hosting, Followed { rate, spread: Spread::at(k) })).collect(),
+        }
+    }
+
     /// Answers a second.
     pub fn rates(&self) -> impl Iterator<Item = (Hosting, f64)> {
         self.serials.iter().map(|(&hosting, followed)| (hosting, followed.rate))

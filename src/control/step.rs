@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::bounding::{Bounding, Scene};
 use super::demand::{Estimator, Learned};
+use super::knowledge::Knowledge;
 use super::placement::Placer;
 use super::reports::{Report, Reports};
 use super::round::{ClusterState, Round};
@@ -102,6 +103,23 @@ impl Control {
                 self.warming.start_cold(ClusterId::from_index(index));
             }
         }
+    }
+
+    /// What a control in another process needs in order to carry on.
+    pub fn knowledge(&self, now: Duration) -> Knowledge {
+        Knowledge::new(&self.config, self.learned(), &self.reports, &self.spreading, now)
+    }
+
+    /// For a control that has not stepped yet, and has its joined servers. `now` must be later than any report's age.
+    pub fn inherit(&mut self, knowledge: &Knowledge, now: Duration) {
+        self.restore(&knowledge.demand);
+        self.spreading = knowledge.spreading(&self.config);
+        for (report, arrived) in knowledge.reports(&self.config, now) {
+            self.reports.record(report, arrived);
+        }
+        // Load from before a spill, set against the seats after it, would be taken for new demand.
+        let clusters = (0..self.config.clusters.len()).map(ClusterId::from_index);
+        self.estimator.pass_over(clusters.map(|id| self.reports.reading(&self.config, &self.supply, id, now)));
     }
 
     /// For a control that has not stepped yet: carries on from `previous`, which had other files and the same clock.

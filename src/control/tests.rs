@@ -333,3 +333,27 @@ fn load_that_was_not_steered_uses_capacity_until_its_report_is_stale() {
     assert_eq!(bench.round.clusters[bench.fra().index()].load, None);
     assert!(bench.ask(FRANKFURT, Family::V4).1[0].starts_with("127.0.1."));
 }
+
+#[test]
+fn heir_keeps_a_spill_and_does_not_count_its_report_twice() {
+    let (toml, rates) = (sites("capacity = 1000", "", ""), [(FRANKFURT, 200)]);
+    let mut old = Bench::new(&toml);
+    old.run(10, &rates);
+    let cluster = old.round.steering.config.cluster_named("fra").unwrap();
+    let report = Report { cluster, server: None, load: Some(4000.0), classes: Vec::new(), age: Duration::ZERO };
+    old.control.record(report, old.now);
+    old.run(2, &rates);
+
+    let mut new = Bench::new(&toml);
+    let (config, map) = (Arc::clone(&new.round.steering.config), Arc::clone(&new.round.steering.map));
+    (new.control, new.now) = (Control::new(config, map, 1), Duration::from_secs(1000));
+    new.control.inherit(&old.control.knowledge(old.now), new.now);
+    new.step(0);
+    for _ in 0..5 {
+        let (states, fra) = (&new.round.clusters, &new.round.clusters[cluster.index()]);
+        let demand: f64 = states.iter().map(|state| state.demand + state.unsteered).sum();
+        assert!((3600.0..4400.0).contains(&demand) && fra.demand <= 1000.1, "{demand}, of it {} in fra", fra.demand);
+        assert_eq!(fra.load, Some(4000.0));
+        new.run(1, &rates);
+    }
+}

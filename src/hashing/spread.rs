@@ -17,6 +17,10 @@ pub struct Spread {
 }
 
 impl Spread {
+    pub fn at(k: u8) -> Self {
+        Self { k, too_wide_since: None }
+    }
+
     /// `capacities` are those of the serial's healthy servers, in its order.
     pub fn update(&mut self, demand: f64, capacities: &[f64], bounds: &RangeInclusive<u8>, now: Duration) {
         let needed = |demand: f64| fewest(demand, capacities).clamp(*bounds.start(), *bounds.end());

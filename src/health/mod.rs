@@ -1,5 +1,6 @@
 //! Probes servers, and says which of them work.
 
+mod bequest;
 mod connection;
 mod failure;
 mod http;
@@ -15,6 +16,7 @@ mod tests;
 mod tls;
 mod verdict;
 
+pub use bequest::KnownVerdict;
 pub use icmp::{IcmpError, Pinger, explain_icmp_error};
 pub use monitor::{Health, Watch};
 pub use plan::Probes;

@@ -29,9 +29,9 @@ const FIRST_ROUND_GRACE: Duration = Duration::from_secs(1);
 
 /// The running probes of one config. Dropping it stops them.
 pub struct Health {
-    targets: Vec<Arc<Target>>,
+    pub(super) targets: Vec<Arc<Target>>,
     positions: HashMap<(ServerId, Family), usize>,
-    context: Arc<Context>,
+    pub(super) context: Arc<Context>,
     first_round_deadline: Instant,
     for_joining: HashMap<(CheckId, Family), (Arc<Prober>, IpAddr)>,
     runtime: runtime::Handle,
@@ -40,7 +40,7 @@ pub struct Health {
 
 /// The running probes of one address of a joined server. Dropping it stops them.
 pub struct Watch {
-    target: Arc<Target>,
+    pub(super) target: Arc<Target>,
     task: AbortHandle,
 }
 

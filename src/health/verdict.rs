@@ -25,7 +25,7 @@ pub(super) struct Thresholds {
 pub(super) struct Verdict {
     pub(super) state: HealthState,
     /// Results in a row that contradict the state.
-    streak: u32,
+    pub(super) streak: u32,
 }
 
 impl Verdict {

@@ -17,6 +17,7 @@ use serde::de::DeserializeOwned;
 
 use super::access::Caller;
 use super::error::{ErrorBody, Refusal};
+use super::upgrading;
 use crate::router::{Handle, Live, LoadReport, Question, ReloadError};
 
 /// Hundreds of times the longest report.
@@ -79,6 +80,10 @@ pub(super) async fn report(caller: Caller, Ready(live): Ready, request: Request)
 }
 
 pub(super) async fn reload(Ready(live): Ready) -> Response {
+    // The new process may have read the files already, and would undo the reload.
+    if live.upgrades.status().in_progress {
+        return upgrading::put_off();
+    }
     match live.reloads.request().await {
         Ok(reloaded) => Json(reloaded).into_response(),
         Err(ReloadError::Refused { summary, messages }) => {

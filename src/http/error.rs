@@ -8,6 +8,9 @@ use serde::{Deserialize, Serialize};
 /// Some messages quote the request, and must not grow with it.
 const MAX_MESSAGE_CHARACTERS: usize = 500;
 
+/// Commands of other releases know the refusal by these words.
+const UPGRADING: &str = "the router is being upgraded; send this again in a moment";
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ErrorBody {
     pub error: String,
@@ -22,9 +25,19 @@ pub(super) struct Refusal {
     pub message: String,
 }
 
+impl ErrorBody {
+    pub fn is_due_to_upgrade(&self) -> bool {
+        self.error == UPGRADING
+    }
+}
+
 impl Refusal {
     pub fn new(status: StatusCode, message: impl ToString) -> Self {
         Self { status, message: message.to_string().chars().take(MAX_MESSAGE_CHARACTERS).collect() }
+    }
+
+    pub fn upgrading() -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, UPGRADING)
     }
 
     pub fn bad_request(message: impl ToString) -> Self {

@@ -11,7 +11,7 @@ use crate::answer::Rcode;
 use crate::router::status::{Cluster, Freshness, ServerState, Status};
 use crate::router::{
     COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord, ReloadStatus,
-    TRANSPORTS,
+    TRANSPORTS, UpgradeStatus,
 };
 use crate::transport::Counts;
 
@@ -31,6 +31,7 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         scrape.listeners(&listeners)?;
         scrape.control(&status)?;
         scrape.reloads(&status.reloads)?;
+        scrape.upgrades(&status.upgrades)?;
         scrape.round_trips(live.latency_counts())?;
         scrape.clusters(&status.clusters)?;
         scrape.servers(&status.clusters)?;
@@ -117,6 +118,15 @@ impl Scrape {
         gauge("reload_last_success_time_seconds", "When a load last succeeded, in Unix time.", |it| {
             Some(it.last_success_time)
         })
+    }
+
+    fn upgrades(&self, upgrades: &UpgradeStatus) -> Result<()> {
+        let results = [(["succeeded"], upgrades.succeeded), (["failed"], upgrades.failed)];
+        self.counters("upgrades_total", "Upgrades since the first process started.", ["result"], results)?;
+        self.gauge("upgrade_in_progress", "1 while a new process is taking over.", upgrades.in_progress.into())?;
+        self.gauge("upgrade_last_successful", "0 if the last upgrade failed.", upgrades.error.is_none().into())?;
+        let time = upgrades.last_attempt_time.map(|time| ([], time));
+        self.gauges("upgrade_last_attempt_time_seconds", "When an upgrade last ended, in Unix time.", [], time)
     }
 
     fn round_trips(&self, counts: LatencyCounts) -> Result<()> {

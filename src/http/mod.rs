@@ -8,6 +8,7 @@ mod latency;
 mod metrics;
 mod routes;
 mod server;
+mod upgrading;
 
 pub use error::ErrorBody;
-pub use server::{Server, local_address};
+pub use server::{Listener, Pause, Server, local_address};

@@ -11,7 +11,7 @@ use axum::routing::{get, post, put};
 
 use super::access::{Access, guard};
 use super::error::Refusal;
-use super::{api, joining, latency, metrics};
+use super::{api, joining, latency, metrics, upgrading};
 use crate::router::Handle;
 
 const INDEX: &str = concat!(
@@ -26,6 +26,7 @@ GET  /api/v1/status                    clusters, servers and their health
 GET  /api/v1/explain?name=&client=     why a client gets its answer
 GET  /api/v1/demand                    demand, health and round trips, for a plan
 POST /api/v1/reload                    reads the config and its files again
+POST /api/v1/upgrade                   hands over to the binary now at the router's path
 POST /api/v1/reports                   the load of a cluster or a server
 POST /api/v1/latency                   round trips between prefixes and clusters
 GET  /api/v1/ping-targets/CLUSTER      addresses that are worth measuring
@@ -41,6 +42,7 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
         .route("/api/v1/demand", get(api::demand))
         .route("/api/v1/explain", get(api::explain))
         .route("/api/v1/reload", post(api::reload))
+        .route(upgrading::PATH, post(upgrading::upgrade))
         .route_layer(from_fn_with_state(access, guard));
     // Each of these handlers takes a `Caller`, and asks it about every cluster that the request names.
     let for_agents = Router::new()
@@ -58,6 +60,7 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "wrong method for this path")
         })
+        .layer(from_fn_with_state(router.clone(), upgrading::admit_changes))
         .layer(DefaultBodyLimit::max(api::MAX_BODY_BYTES))
         .layer(map_response(add_common_headers))
         .with_state(router)

@@ -13,7 +13,8 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
@@ -23,69 +24,112 @@ use crate::config::Config;
 use crate::router::Handle;
 use crate::state::{StateDir, WriteError};
 use crate::system;
+use crate::transport::{self, BindError, LINGER, Purpose, Sockets};
 
 /// Every agent keeps a connection or two open. The upper end bounds the memory that unfinished headers can take.
 const MAX_CONNECTIONS: RangeInclusive<usize> = 256..=8192;
 /// Within that range, this leaves most descriptors to DNS and probes.
 const DESCRIPTORS_PER_CONNECTION: usize = 8;
-/// After a restart, all agents connect within a few seconds.
-const BACKLOG: u32 = 4096;
 /// Also how long an idle connection is kept.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 /// Room for the longest token and a browser's cookies.
 const MAX_HEADER_BYTES: usize = 64 << 10;
 /// A connection this old is asked to close, and has as long again to finish. That bounds a client that reads slowly.
 const CONNECTION_AGE: Duration = Duration::from_secs(60);
+/// After a handover, a connection has this long to bring its first request, which closing it at once would lose.
+const LAST_CALL: Duration = Duration::from_secs(1);
 /// Keeps a lack of descriptors from taking a whole core.
 const ERROR_PAUSE: Duration = Duration::from_millis(50);
 
 /// Where the config leaves the port to the kernel, commands find it in this file of the state folder.
 const ADDRESS_FILE: &str = "http.address";
 
+/// A socket that nothing reads yet.
+pub struct Listener {
+    socket: TcpListener,
+    address: SocketAddr,
+    state: StateDir,
+    is_any_port: bool,
+}
+
 /// The running listener. Dropping it closes it and its connections.
 pub struct Server {
     address: SocketAddr,
     address_file: Option<PathBuf>,
+    phase: watch::Sender<Phase>,
     task: AbortHandle,
+}
+
+/// While it exists, new connections wait in the socket's queue.
+pub struct Pause(watch::Sender<Phase>);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Accepting,
+    Paused,
+    /// Another process has the socket.
+    Retired,
 }
 
 #[derive(Debug, thiserror::Error)]
 pub enum ListenError {
-    #[error("cannot listen on {address} (HTTP): {cause}; stop what is using it, or change [http] listen")]
-    Taken { address: SocketAddr, cause: io::Error },
-    #[error("cannot listen on {address} (HTTP): {cause}")]
-    Other { address: SocketAddr, cause: io::Error },
     #[error(transparent)]
-    State(#[from] WriteError),
+    Bind(#[from] BindError),
+    #[error("cannot listen for HTTP: {0}")]
+    Other(#[from] io::Error),
 }
 
-impl Server {
+impl Listener {
     /// Listens where `config` says, on the current tokio runtime.
-    pub async fn start(config: &Config, router: Handle) -> Result<Self, ListenError> {
-        let address = config.http.listen;
-        let failed = |cause: io::Error| match cause.kind() {
-            io::ErrorKind::AddrInUse => ListenError::Taken { address, cause },
-            _ => ListenError::Other { address, cause },
-        };
-        let listener = listen(address).map_err(failed)?;
-        let address = listener.local_addr().map_err(failed)?;
-        let mut address_file = None;
-        if config.http.listen.port() == 0 {
-            let state = StateDir::new(&config.state_dir);
-            state.write(ADDRESS_FILE, format!("{address}\n").as_bytes())?;
-            address_file = Some(state.path_of(ADDRESS_FILE));
+    pub fn bind(config: &Config, sockets: &mut Sockets) -> Result<Self, ListenError> {
+        let socket = TcpListener::from_std(transport::listen(Purpose::Http, config.http.listen, sockets)?)?;
+        let (state, is_any_port) = (StateDir::new(&config.state_dir), config.http.listen.port() == 0);
+        Ok(Self { address: socket.local_addr()?, socket, state, is_any_port })
+    }
+
+    /// Leaves in the state folder what commands need in order to reach it.
+    pub fn note(&self, router: &Handle) -> Result<(), WriteError> {
+        router.identity.iter().for_each(|identity| self.state.note_certificate(identity));
+        let (line, noted) = (format!("{}\n", self.address), fs::read_to_string(self.state.path_of(ADDRESS_FILE)));
+        if self.is_any_port && !noted.is_ok_and(|noted| noted == line) {
+            self.state.write(ADDRESS_FILE, line.as_bytes())?;
         }
-        let tls = router.tls.clone().map(TlsAcceptor::from);
+        Ok(())
+    }
+
+    pub fn serve(self, router: Handle) -> Server {
+        let Self { socket, address, state, is_any_port } = self;
+        let tls = router.identity.as_ref().map(|identity| TlsAcceptor::from(identity.server_config(&["http/1.1"])));
         let routes = routes(router, address.ip().to_canonical().is_loopback());
         tracing::info!(%address, tls = tls.is_some(), "listening for HTTP");
         let limit = system::raise_descriptor_limit() / DESCRIPTORS_PER_CONNECTION;
         let limit = limit.clamp(*MAX_CONNECTIONS.start(), *MAX_CONNECTIONS.end());
-        Ok(Self { address, address_file, task: tokio::spawn(accept(listener, limit, tls, routes)).abort_handle() })
+        let (phase, phases) = watch::channel(Phase::Accepting);
+        let task = tokio::spawn(accept(socket, limit, tls, routes, phases)).abort_handle();
+        Server { address, address_file: is_any_port.then(|| state.path_of(ADDRESS_FILE)), phase, task }
     }
+}
 
+impl Server {
     /// With the real port in place of 0.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    pub fn pause(&self) -> Pause {
+        self.phase.send_replace(Phase::Paused);
+        Pause(self.phase.clone())
+    }
+
+    /// Leaves the socket and the state folder to another process, and finishes the requests in hand.
+    pub fn retire(&mut self) {
+        self.address_file = None;
+        self.phase.send_replace(Phase::Retired);
+    }
+
+    /// Whether it has retired, and its last connection has ended.
+    pub fn is_finished(&self) -> bool {
+        self.task.is_finished()
     }
 }
 
@@ -95,6 +139,12 @@ impl Drop for Server {
         if let Some(path) = &self.address_file {
             let _ = fs::remove_file(path);
         }
+    }
+}
+
+impl Drop for Pause {
+    fn drop(&mut self) {
+        self.0.send_modify(|phase| *phase = if *phase == Phase::Paused { Phase::Accepting } else { *phase });
     }
 }
 
@@ -113,18 +163,24 @@ pub fn local_address(config: &Config) -> Option<SocketAddr> {
     Some(address)
 }
 
-fn listen(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    socket.set_reuseaddr(true)?;
-    socket.bind(address)?;
-    socket.listen(BACKLOG)
-}
-
-async fn accept(listener: TcpListener, limit: usize, tls: Option<TlsAcceptor>, routes: axum::Router) {
+async fn accept(
+    listener: TcpListener,
+    limit: usize,
+    tls: Option<TlsAcceptor>,
+    routes: axum::Router,
+    mut phases: watch::Receiver<Phase>,
+) {
     let mut tasks = JoinSet::new();
     let mut oldest_first = BTreeMap::<u64, AbortHandle>::new();
     for number in 0.. {
-        let stream = match listener.accept().await {
+        let phase = *phases.borrow_and_update();
+        let accepted = tokio::select! {
+            biased;
+            () = std::future::ready(()), if phase == Phase::Retired => break,
+            changed = phases.changed() => if changed.is_ok() { continue } else { return },
+            accepted = listener.accept(), if phase == Phase::Accepting => accepted,
+        };
+        let stream = match accepted {
             Ok((stream, _)) => stream,
             Err(error) => {
                 tracing::debug!(%error, "cannot accept an HTTP connection");
@@ -141,22 +197,27 @@ async fn accept(listener: TcpListener, limit: usize, tls: Option<TlsAcceptor>, r
         {
             oldest.abort();
         }
-        let connection = greet(stream, tls.clone(), routes.clone());
+        let connection = greet(stream, tls.clone(), routes.clone(), phases.clone());
         oldest_first.insert(number, tasks.spawn(connection.map(move |()| number)));
     }
+    drop(listener);
+    let _ = timeout(LINGER, async { while tasks.join_next().await.is_some() {} }).await;
 }
 
-async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>, routes: axum::Router) {
-    let _ = stream.set_nodelay(true);
-    let Some(tls) = tls else { return converse(stream, routes).await };
+async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>, routes: axum::Router, phases: watch::Receiver<Phase>) {
+    let Some(tls) = tls else { return converse(stream, routes, phases).await };
     match timeout(HEADER_TIMEOUT, tls.accept(stream)).await {
-        Ok(Ok(stream)) => converse(stream, routes).await,
+        Ok(Ok(stream)) => converse(stream, routes, phases).await,
         Ok(Err(error)) => tracing::debug!(%error, "a TLS handshake failed"),
         Err(_) => tracing::debug!("a TLS handshake took too long"),
     }
 }
 
-async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, routes: axum::Router) {
+async fn converse(
+    stream: impl AsyncRead + AsyncWrite + Unpin,
+    routes: axum::Router,
+    mut phases: watch::Receiver<Phase>,
+) {
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(HEADER_TIMEOUT)
@@ -164,10 +225,15 @@ async fn converse(stream: impl AsyncRead + AsyncWrite + Unpin, routes: axum::Rou
         .half_close(true)
         .serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes));
     let mut connection = pin!(connection);
-    if timeout(CONNECTION_AGE, connection.as_mut()).await.is_err() {
-        connection.as_mut().graceful_shutdown();
-        let _ = timeout(CONNECTION_AGE, connection).await;
+    let last_call = async {
+        let _ = phases.wait_for(|phase| *phase == Phase::Retired).await;
+        sleep(LAST_CALL).await;
+    };
+    tokio::select! {
+        _ = connection.as_mut() => return,
+        _ = timeout(CONNECTION_AGE, last_call) => connection.as_mut().graceful_shutdown(),
     }
+    let _ = timeout(CONNECTION_AGE, connection).await;
 }
 
 #[cfg(test)]
@@ -183,9 +249,10 @@ mod tests {
 
     #[tokio::test]
     async fn past_the_limit_only_the_oldest_connection_is_closed() {
-        let listener = listen((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+        let (_phase, phases) = watch::channel(Phase::Accepting);
         let address = listener.local_addr().unwrap();
-        tokio::spawn(accept(listener, 2, None, axum::Router::new()));
+        tokio::spawn(accept(listener, 2, None, axum::Router::new(), phases));
         let mut streams = Vec::new();
         for _ in 0..3 {
             let mut stream = TcpStream::connect(address).await.unwrap();

@@ -3,7 +3,7 @@
 //! The thread may be kept waiting for a long time, so it is handed all that it needs and takes no lock.
 
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::{Receiver, Sender, SyncSender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use std::{io, mem};
@@ -12,7 +12,10 @@ use super::courtesy::Courtesy;
 use super::roster::{Roster, Verdicts};
 use super::saving::Saver;
 use super::snapshot::Generation;
-use crate::control::{Control, Report, Round};
+use crate::control::{Control, Knowledge, Report, Round};
+
+/// Where the clock of a control starts, so that inherited reports can have arrived before it did.
+const HEAD_START: Duration = Duration::from_hours(24);
 
 /// What a step starts from.
 pub(super) struct Order {
@@ -22,6 +25,8 @@ pub(super) struct Order {
     pub verdicts: Verdicts,
     /// Each with the time of its arrival.
     pub reports: Vec<(Report, Instant)>,
+    /// Wants what is known after the step.
+    pub heir: Option<SyncSender<Knowledge>>,
 }
 
 /// A round, and the servers and health that it was made for.
@@ -52,12 +57,23 @@ pub(super) struct Allocating {
 
 impl Allocator {
     pub fn new(generation: Arc<Generation>, lanes: usize) -> io::Result<Self> {
-        let mut control = new_control(&generation, lanes);
-        let saver = Saver::start(&generation, &mut control)?;
+        let (control, saver) = (new_control(&generation, lanes), Saver::start(&generation)?);
         Ok(Self { generation, control, saver, lanes, started: Instant::now(), steps: 0 })
     }
 
-    pub fn step(&mut self, Order { generation, roster, verdicts, reports }: Order) -> Decision {
+    /// Starts from what was saved last.
+    pub fn restore(&mut self) {
+        Saver::restore(&self.generation, &mut self.control);
+    }
+
+    /// Starts from what another process knows.
+    pub fn inherit(&mut self, knowledge: &Knowledge, roster: &Roster) {
+        self.started = self.started.checked_sub(HEAD_START).unwrap_or(self.started);
+        self.control.set_config(Arc::clone(&roster.config));
+        self.control.inherit(knowledge, self.started.elapsed());
+    }
+
+    pub fn step(&mut self, Order { generation, roster, verdicts, reports, heir }: Order) -> Decision {
         let begun = Instant::now();
         if !Arc::ptr_eq(&generation, &self.generation) {
             // With its joined servers and its measurements, so that those too find their successors.
@@ -73,6 +89,9 @@ impl Allocator {
         }
         let round = self.control.step(|server, family| verdicts.is_healthy(server, family), begun - self.started);
         let step_time = begun.elapsed();
+        if let Some(heir) = heir {
+            let _ = heir.send(self.control.knowledge(self.started.elapsed()));
+        }
         self.steps += 1;
         Decision { roster, verdicts, round: Arc::new(round), decided_at: Instant::now(), step_time, steps: self.steps }
     }

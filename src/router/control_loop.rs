@@ -21,7 +21,9 @@ use super::allocating::{Allocating, Allocator, Decision, Order};
 use super::inbox::Hearing;
 use super::roster::{Roster, Verdicts};
 use super::snapshot::{Generation, Snapshot};
+use crate::control::Knowledge;
 use crate::health::OnChange;
+use crate::transport::Pulse;
 
 /// The way to the loop. It exists before the loop does, because the probes start first.
 pub(super) struct Bell {
@@ -35,10 +37,15 @@ enum Call {
     /// `None` if the step ended in a panic.
     Decided(Option<Decision>),
     Switch(Successor),
+    /// Wants a step, and what is known after it.
+    Bequeath(SyncSender<Knowledge>),
+    /// Only has the loop go round.
+    Nudge,
     Stop,
 }
 
-/// Puts another generation in force.
+/// Puts another generation in force, or asks something of the loop.
+#[derive(Clone)]
 pub(super) struct Switch(SyncSender<Call>);
 
 /// What a switch has taken out of use. An entry may hold on to those after it.
@@ -58,6 +65,7 @@ pub(super) struct ControlLoop {
     pub failures: Arc<AtomicU64>,
     /// Whoever tells the generation in force something holds this for reading, so that no switch comes in between.
     pub intake: Arc<RwLock<()>>,
+    pub pulse: Pulse,
     calls: SyncSender<Call>,
     thread: Option<JoinHandle<()>>,
 }
@@ -70,6 +78,7 @@ struct Publisher {
     retired: Vec<Arc<Snapshot>>,
     latest: Decision,
     successor: Option<Successor>,
+    heir: Option<SyncSender<Knowledge>>,
     intake: Arc<RwLock<()>>,
 }
 
@@ -95,8 +104,8 @@ impl Bell {
 
 impl ControlLoop {
     /// Takes the first step on this thread, so that there is a snapshot from the start.
-    pub fn start(generation: Arc<Generation>, lanes: usize, bell: Bell) -> io::Result<Self> {
-        Self::start_with(generation, lanes, bell, || ())
+    pub fn start(generation: Arc<Generation>, lanes: usize, bell: Bell, known: Option<Knowledge>) -> io::Result<Self> {
+        Self::start_with(generation, lanes, bell, known, || ())
     }
 
     /// `after_step` runs on the allocating thread, before the loop hears of the step.
@@ -104,11 +113,16 @@ impl ControlLoop {
         generation: Arc<Generation>,
         lanes: usize,
         Bell { sender, receiver }: Bell,
+        known: Option<Knowledge>,
         after_step: impl Fn() + Send + 'static,
     ) -> io::Result<Self> {
         // The first probe round has rung already, and the first step answers that.
         let _ = receiver.try_recv();
         let mut allocator = Allocator::new(Arc::clone(&generation), lanes)?;
+        match known {
+            Some(known) => allocator.inherit(&known, &Situation::of(&generation).roster),
+            None => allocator.restore(),
+        }
         let latest = allocator.step(Situation::of(&generation).into_order(&generation));
         let snapshots = Arc::new(ArcSwap::from_pointee(Situation::of(&generation).into_snapshot(&generation, &latest)));
         let calls = sender.clone();
@@ -124,13 +138,16 @@ impl ControlLoop {
             retired: Vec::new(),
             latest,
             successor: None,
+            heir: None,
             intake: Arc::clone(&intake),
         };
+        let pulse = Pulse::default();
+        let own_pulse = pulse.clone();
         let thread = thread::Builder::new().name("usher-control".to_owned()).spawn(move || {
-            publisher.run(receiver, &allocating);
+            publisher.run(receiver, &allocating, &own_pulse);
             allocating.finish();
         })?;
-        Ok(Self { snapshots, failures, intake, calls, thread: Some(thread) })
+        Ok(Self { snapshots, failures, intake, pulse, calls, thread: Some(thread) })
     }
 
     pub fn switch(&self) -> Switch {
@@ -145,6 +162,17 @@ impl Switch {
         self.0.send(Call::Switch(Successor { generation, is_ordered: false, done })).ok()?;
         retired.recv().ok()
     }
+
+    /// Waits for a step, which takes in the reports so far. `None` if it failed, or the loop has ended.
+    pub fn knowledge(&self) -> Option<Knowledge> {
+        let (heir, knowledge) = sync_channel(1);
+        self.0.send(Call::Bequeath(heir)).ok()?;
+        knowledge.recv().ok()
+    }
+
+    pub fn nudge(&self) {
+        let _ = self.0.try_send(Call::Nudge);
+    }
 }
 
 impl Drop for ControlLoop {
@@ -157,9 +185,10 @@ impl Drop for ControlLoop {
 }
 
 impl Publisher {
-    fn run(mut self, calls: Receiver<Call>, allocating: &Allocating) {
+    fn run(mut self, calls: Receiver<Call>, allocating: &Allocating, pulse: &Pulse) {
         let (mut last_order, mut is_stepping, mut is_wanted) = (Instant::now(), false, false);
         loop {
+            pulse.beat();
             let interval = self.generation.tables.config.allocation.interval;
             // Members expire and alarms lapse without a call, so even a stalled step leaves a look every interval.
             let patience = if is_stepping { interval } else { interval.saturating_sub(last_order.elapsed()) };
@@ -183,6 +212,11 @@ impl Publisher {
                     self.publish();
                     (self.successor, is_wanted) = (Some(successor), true);
                 }
+                Ok(Call::Bequeath(heir)) => {
+                    self.publish();
+                    (self.heir, is_wanted) = (Some(heir), true);
+                }
+                Ok(Call::Nudge) => is_wanted |= self.publish(),
                 Err(RecvTimeoutError::Timeout) if is_stepping => is_wanted |= self.publish(),
                 Err(RecvTimeoutError::Timeout) => is_wanted = true,
                 Ok(Call::Stop) | Err(RecvTimeoutError::Disconnected) => return,
@@ -201,7 +235,7 @@ impl Publisher {
             successor.is_ordered = true;
             generation = &successor.generation;
         }
-        Situation::of(generation).into_order(generation)
+        Order { heir: self.heir.take(), ..Situation::of(generation).into_order(generation) }
     }
 
     /// Returns whether a new round is due.
@@ -262,7 +296,7 @@ impl Situation {
     fn into_order(self, generation: &Arc<Generation>) -> Order {
         let Generation { inbox, members, .. } = &**generation;
         let reports = inbox.take(&self.roster, |cluster, name| members.contains(cluster, name));
-        Order { generation: Arc::clone(generation), roster: self.roster, verdicts: self.verdicts, reports }
+        Order { generation: Arc::clone(generation), roster: self.roster, verdicts: self.verdicts, reports, heir: None }
     }
 
     fn into_snapshot(self, generation: &Arc<Generation>, latest: &Decision) -> Snapshot {

@@ -15,8 +15,10 @@ use super::question::Question;
 use super::reload::Reloads;
 use super::snapshot::{Generation, Snapshot};
 use super::status::{self, Status};
+use super::upgrades::Upgrades;
 use crate::config::UnknownName;
 use crate::state::Keyring;
+use crate::tls::Identity;
 use crate::transport;
 
 /// A router that may still be starting.
@@ -24,13 +26,14 @@ use crate::transport;
 pub struct Handle {
     pub keyring: Arc<ArcSwap<Keyring>>,
     /// For the HTTP listener; `None` is plain HTTP.
-    pub tls: Option<Arc<rustls::ServerConfig>>,
+    pub identity: Option<Identity>,
     pub(super) live: Arc<OnceLock<Arc<Live>>>,
 }
 
 /// A router that answers. All that it holds outlives a reload.
 pub struct Live {
     pub reloads: Reloads,
+    pub upgrades: Upgrades,
     pub queries: QueryCounters,
     pub listeners: Arc<transport::Counters>,
     pub started_at: SystemTime,
@@ -55,6 +58,7 @@ impl Live {
         let Generation { tables, health, .. } = &*snapshot.generation;
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
+            process_id: std::process::id(),
             config: self.config_path.to_string_lossy().into_owned(),
             uptime_seconds: self.started.elapsed().as_secs_f64(),
             dns_listen: self.dns_addresses.clone(),
@@ -64,6 +68,7 @@ impl Live {
             probes: health.counts().into(),
             allocation: status::Allocation::new(&snapshot, self.failed_steps.load(Ordering::Relaxed)),
             reloads: self.reloads.status(),
+            upgrades: self.upgrades.status(),
             clusters: status::clusters(&snapshot),
         }
     }

@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
 
 use super::report::LoadReport;
 use super::roster::Roster;
-use crate::config::{ClusterId, Renumbering, ServerId};
+use crate::config::{ClusterId, Config, Renumbering, ServerId};
 use crate::control::{Report, STALE_AFTER};
 
 /// Has one entry for each cluster and server, so no flood of reports can fill it.
@@ -33,6 +35,15 @@ pub(super) struct Heard {
     pub at: Instant,
     /// The reason, while it says that it is not healthy.
     pub alarm: Option<Arc<str>>,
+}
+
+/// A [`Heard`] as one process hands it to the next.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct KnownWord {
+    cluster: String,
+    server: Option<String>,
+    age: Duration,
+    alarm: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -114,6 +125,36 @@ impl Inbox {
         *self.entries() = entries.collect();
     }
 
+    pub fn bequeath(&self, config: &Config, now: Instant) -> Vec<KnownWord> {
+        let word = |(subject, Entry { heard, .. }): (&Subject, &Entry)| {
+            let (cluster, server) = match subject {
+                Subject::Cluster(cluster) => (*cluster, None),
+                Subject::Configured(id) => (config.servers[id.index()].cluster, Some(&config.servers[id.index()].name)),
+                Subject::Joined(cluster, name) => (*cluster, Some(name)),
+            };
+            KnownWord {
+                cluster: config.clusters[cluster.index()].name.clone(),
+                server: server.cloned(),
+                age: now.saturating_duration_since(heard.at),
+                alarm: heard.alarm.as_deref().map(str::to_owned),
+            }
+        };
+        self.entries().iter().map(word).collect()
+    }
+
+    /// A server that `config` does not name is taken for a joined one, and is forgotten at the next step if it is not.
+    pub fn inherit(words: Vec<KnownWord>, config: &Config, now: Instant) -> Self {
+        let entries = words.into_iter().filter_map(|KnownWord { cluster, server, age, alarm }| {
+            let cluster = config.cluster_named(&cluster).ok()?;
+            let subject = server.map_or(Subject::Cluster(cluster), |name| {
+                config.server_named(cluster, &name).map_or(Subject::Joined(cluster, name), Subject::Configured)
+            });
+            let heard = Heard { at: now.checked_sub(age)?, alarm: alarm.map(Into::into) };
+            Some((subject, Entry { heard, unread: None }))
+        });
+        Self(Mutex::new(entries.collect()))
+    }
+
     fn entries(&self) -> MutexGuard<'_, BTreeMap<Subject, Entry>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -137,10 +178,8 @@ impl Heard {
 #[cfg(test)]
 mod tests {
     use std::iter;
-    use std::time::Duration;
 
     use super::*;
-    use crate::config::Config;
 
     const FRA: ClusterId = ClusterId(0);
 

@@ -14,7 +14,7 @@ use super::backlog::Backlog;
 use super::setup::Tables;
 use crate::config::{Config, Renumbering};
 use crate::map::{Effects, Map, RoundTrips, Sample};
-use crate::state::{restore_round_trips, save_round_trips};
+use crate::state::{decode_round_trips, encode_round_trips, restore_round_trips, save_round_trips};
 
 /// A crash loses no more than the agents soon send again.
 const SAVE_INTERVAL: Duration = Duration::from_secs(60);
@@ -54,7 +54,27 @@ impl Learning {
     /// Starts from the saved measurements.
     pub fn restore(tables: &Tables) -> Self {
         let epoch = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-        let round_trips = restore_round_trips(&tables.config, epoch.1);
+        Self::new(tables, restore_round_trips(&tables.config, epoch.1), epoch)
+    }
+
+    /// Starts from what [`Self::bequeath`] gave in another process.
+    pub fn inherit(tables: &Tables, encoded: &str) -> anyhow::Result<Self> {
+        let epoch = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        Ok(Self::new(tables, decode_round_trips(encoded.as_bytes(), &tables.config, epoch.1)?, epoch))
+    }
+
+    /// All measurements, with those that still wait. The thread must be held still.
+    pub fn bequeath(&self) -> String {
+        // They stay in the backlog too, for the case that this process goes on.
+        let mut round_trips = self
+            .round_trips()
+            .renumbered(&Renumbering::new(&self.config, &self.config), self.config.map.latency_lifetime);
+        let waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner).samples.clone();
+        waiting.into_iter().for_each(|sample| round_trips.record(sample, self.now()));
+        encode_round_trips(&self.config, &round_trips)
+    }
+
+    fn new(tables: &Tables, round_trips: RoundTrips, epoch: (Instant, Duration)) -> Self {
         Self {
             latest: ArcSwap::from_pointee(Learned::new(&round_trips, &tables.map, epoch.1)),
             accepted: Arc::default(),
@@ -107,7 +127,9 @@ impl Learning {
 
     fn run(current: &Mutex<Arc<Self>>, stop: &Receiver<()>) {
         let current = || current.lock().unwrap_or_else(PoisonError::into_inner);
-        let (mut derived, mut saved, mut is_unsaved) = (Instant::now(), Instant::now(), false);
+        // What was inherited may be in no file yet.
+        let mut is_unsaved = current().latest.load().held > 0;
+        let (mut derived, mut saved) = (Instant::now(), Instant::now());
         loop {
             let rest = current().rest();
             let is_stopping = stop.recv_timeout(rest) != Err(RecvTimeoutError::Timeout);
@@ -116,7 +138,10 @@ impl Learning {
             is_unsaved |= has_news;
             if is_unsaved && (is_stopping || saved.elapsed() >= SAVE_INTERVAL) {
                 let result = save_round_trips(&learning.config, &learning.round_trips());
-                (saved, is_unsaved) = (Instant::now(), result.inspect_err(|error| tracing::warn!("{error}")).is_err());
+                (saved, is_unsaved) = (Instant::now(), result.is_err());
+                if let Some(error) = result.err().filter(|error| !error.is_due_to_upgrade()) {
+                    tracing::warn!("{error}");
+                }
             }
             if is_stopping {
                 return;

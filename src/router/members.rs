@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use super::roster::{Roster, Watches};
 use crate::config::{Announcement, ClusterId, Config, Family, Origin, Server, Unfit, UnknownName};
-use crate::health::Health;
+use crate::health::{Health, Watch};
 use crate::state::{JoinedServer, StateDir, WriteError};
 
 pub(super) struct Members {
@@ -66,14 +66,38 @@ impl Members {
             tracing::warn!(error = ?error.to_string(), "joined servers are out until they next announce themselves");
             Vec::new()
         });
-        for JoinedServer { cluster, name, announcement, has_passed } in saved {
-            let server = members.vet(&cluster, &name, &announcement);
-            let server = server.map(|it| if has_passed { Server { origin: Origin::Joined, ..it } } else { it });
-            if let Err(error) = server.and_then(|server| members.admit(server, None, health, now)) {
-                tracing::warn!(cluster, server = name, %error, "a server that had joined is no longer allowed");
-            }
-        }
+        members.admit_all(&saved, health, now);
         members
+    }
+
+    /// Comes to hold those of another process's servers that the config allows, each with a whole expiry.
+    pub fn inherit(&self, servers: &[JoinedServer], health: &Health, now: Instant) {
+        let names: HashSet<_> = servers.iter().map(|server| (&server.cluster, &server.name)).collect();
+        let mut register = self.register();
+        for (members, cluster) in register.clusters.iter_mut().zip(&self.config.clusters) {
+            members.retain(|name, _| names.contains(&(&cluster.name, name)));
+        }
+        // The other process may not have saved its last change.
+        if self.config.clusters.iter().any(|cluster| cluster.join.is_some()) {
+            register.note_change();
+        }
+        drop(register);
+        self.admit_all(servers, health, now);
+    }
+
+    pub fn list(&self) -> Vec<JoinedServer> {
+        let joined = |Member { server, .. }: &Member| JoinedServer {
+            cluster: self.config.clusters[server.cluster.index()].name.clone(),
+            name: server.name.clone(),
+            announcement: server.into(),
+            has_passed: server.origin == Origin::Joined,
+        };
+        self.register().clusters.iter().flat_map(BTreeMap::values).map(joined).collect()
+    }
+
+    pub fn watches(&self) -> Vec<Arc<Watch>> {
+        let register = self.register();
+        register.clusters.iter().flat_map(BTreeMap::values).flat_map(|it| it.watches.clone()).flatten().collect()
     }
 
     /// Comes to hold those servers of `previous` that this config allows, with their verdicts and their expiries.
@@ -164,19 +188,23 @@ impl Members {
 
     /// Writes only after a change. Requests do not wait for the disk: a join that a crash loses is announced again.
     pub fn save(&self) -> Result<(), WriteError> {
-        let mut register = self.register();
-        if mem::replace(&mut register.is_saved, true) {
+        if mem::replace(&mut self.register().is_saved, true) {
             return Ok(());
         }
-        let servers = register.clusters.iter().flat_map(BTreeMap::values).map(|Member { server, .. }| JoinedServer {
-            cluster: self.config.clusters[server.cluster.index()].name.clone(),
-            name: server.name.clone(),
-            announcement: server.into(),
-            has_passed: server.origin == Origin::Joined,
-        });
-        let servers: Vec<_> = servers.collect();
-        drop(register);
-        StateDir::new(&self.config.state_dir).write_joined(&servers).inspect_err(|_| self.register().is_saved = false)
+        let saved = StateDir::new(&self.config.state_dir).write_joined(&self.list());
+        saved.inspect_err(|_| self.register().is_saved = false)
+    }
+
+    fn admit_all(&self, servers: &[JoinedServer], health: &Health, now: Instant) {
+        for JoinedServer { cluster, name, announcement, has_passed } in servers {
+            let server = self.vet(cluster, name, announcement);
+            let server = server.map(|it| if *has_passed { Server { origin: Origin::Joined, ..it } } else { it });
+            if let Err(error) = server.and_then(|server| self.admit(server, None, health, now))
+                && self.register().turned_away.insert((cluster.clone(), name.clone()))
+            {
+                tracing::warn!(cluster, server = name, %error, "a server that had joined is no longer allowed");
+            }
+        }
     }
 
     fn vet(&self, cluster: &str, name: &str, announcement: &Announcement) -> Result<Server, JoinError> {

@@ -12,6 +12,7 @@ mod inbox;
 mod intake;
 mod latency;
 mod learner;
+mod legacy;
 mod lifecycle;
 mod map_inputs;
 mod members;
@@ -30,14 +31,19 @@ pub mod status;
 mod succession;
 #[cfg(test)]
 mod tests;
+mod upgrades;
+mod vitals;
 
 pub use counters::{COOKIE_STATES, DROP_REASONS, QUERY_TYPES, QueryCounters, TRANSPORTS};
 pub use explanation::Explanation;
 pub use handle::{Handle, Live};
 pub use latency::{LatencyCounts, LatencyError, PostedRoundTrip};
+pub use legacy::{KnownServers, Legacy};
 pub use lifecycle::{Bound, Router};
 pub use members::JoinError;
 pub use question::{Client, QueryName, QueryType, Question};
 pub use reload::{ReloadError, ReloadRecord, ReloadStatus, Reloaded};
 pub use report::LoadReport;
 pub use setup::{Setup, Tables};
+pub use upgrades::{UpgradeError, UpgradeStatus, Upgraded, Upgrades};
+pub use vitals::Vitals;

@@ -21,19 +21,22 @@ pub(super) struct Saver {
 
 impl Saver {
     /// Gives `control` what was saved last.
-    pub fn start(generation: &Generation, control: &mut Control) -> io::Result<Self> {
-        let folder = StateDir::new(&generation.tables.config.state_dir);
-        match load_demand(&folder, SystemTime::now()) {
+    pub fn restore(generation: &Generation, control: &mut Control) {
+        match load_demand(&StateDir::new(&generation.tables.config.state_dir), SystemTime::now()) {
             Ok(Some(learned)) => control.restore(&learned),
             Ok(None) => {}
             Err(error) => tracing::warn!("{error}"),
         }
+    }
+
+    pub fn start(generation: &Generation) -> io::Result<Self> {
+        let folder = StateDir::new(&generation.tables.config.state_dir);
         let (sender, receiver) = sync_channel::<(Arc<Generation>, Option<Learned>)>(1);
         let thread = thread::Builder::new().name("usher-saver".to_owned()).spawn(move || {
             // So that a full disk is logged once, and not at every step.
             let (mut members_failed, mut demand_failed) = (false, false);
             for (generation, learned) in receiver {
-                let failure = generation.members.save().err();
+                let failure = generation.members.save().err().filter(|error| !error.is_due_to_upgrade());
                 if let Some(error) = failure.as_ref().filter(|_| !members_failed) {
                     tracing::error!(%error, "joined servers will not survive a restart");
                 }
@@ -41,6 +44,7 @@ impl Saver {
 
                 let Some(learned) = learned else { continue };
                 let failure = save_demand(&folder, &learned, SystemTime::now()).err();
+                let failure = failure.filter(|error| !error.is_due_to_upgrade());
                 if let Some(error) = failure.as_ref().filter(|_| !demand_failed) {
                     tracing::warn!(%error, "learned demand will not survive a restart");
                 }

@@ -11,6 +11,7 @@ use super::reload::ReloadStatus;
 pub use super::server_status::{Address, Freshness, Server, ServerState};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
+use super::upgrades::UpgradeStatus;
 use crate::answer::Rcode;
 use crate::config::LoadUnit;
 use crate::control::ClusterState;
@@ -22,6 +23,8 @@ const ROUNDING: f64 = 0.005;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Status {
     pub version: String,
+    #[serde(default)]
+    pub process_id: u32,
     pub config: String,
     pub uptime_seconds: f64,
     pub dns_listen: Vec<SocketAddr>,
@@ -31,6 +34,8 @@ pub struct Status {
     pub probes: Probes,
     pub allocation: Allocation,
     pub reloads: ReloadStatus,
+    #[serde(default)]
+    pub upgrades: UpgradeStatus,
     pub clusters: Vec<Cluster>,
 }
 

@@ -5,6 +5,8 @@ use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
+use super::ownership::{Occupied, StateLock, leave_to_write};
+
 /// The folder holds secrets, so only its owner may look.
 const FOLDER_MODE: u32 = 0o700;
 const FILE_MODE: u32 = 0o600;
@@ -22,6 +24,17 @@ pub struct WriteError {
 /// Gives a finished draft its real name.
 type Publish = fn(&Path, &Path) -> io::Result<()>;
 
+impl WriteError {
+    /// The folder is another process's, for the moment or for good.
+    pub fn is_due_to_upgrade(&self) -> bool {
+        self.cause.get_ref().is_some_and(|cause| cause.is::<Upgrading>())
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the router is being upgraded")]
+struct Upgrading;
+
 impl StateDir {
     pub fn new(path: &Path) -> Self {
         Self(path.to_owned())
@@ -31,8 +44,17 @@ impl StateDir {
         self.0.join(name)
     }
 
+    /// Keeps other routers out while the result is held.
+    pub fn lock(&self) -> Result<Option<StateLock>, Occupied> {
+        let made = DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(&self.0);
+        StateLock::take(&self.0, made.and_then(|()| File::open(self.0.join("."))))
+    }
+
     /// Returns once `contents` are on the disk.
     pub fn write(&self, name: &str, contents: &[u8]) -> Result<(), WriteError> {
+        let Some(_leave) = leave_to_write() else {
+            return Err(WriteError { path: self.path_of(name), cause: io::Error::other(Upgrading) });
+        };
         self.put(name, contents, |draft, path| fs::rename(draft, path))
     }
 

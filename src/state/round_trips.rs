@@ -28,6 +28,10 @@ struct Saved<Rows> {
 type Row<'a> = (String, Cow<'a, str>, f64, f32, f32, u64);
 
 pub fn save_round_trips(config: &Config, round_trips: &RoundTrips) -> Result<(), WriteError> {
+    StateDir::new(&config.state_dir).write(FILE, encode_round_trips(config, round_trips).as_bytes())
+}
+
+pub fn encode_round_trips(config: &Config, round_trips: &RoundTrips) -> String {
     let rows = round_trips.records().map(|it| -> Row {
         let cluster = Cow::from(&config.clusters[it.cluster.index()].name);
         (
@@ -40,7 +44,7 @@ pub fn save_round_trips(config: &Config, round_trips: &RoundTrips) -> Result<(),
         )
     });
     let saved = Saved { version: VERSION, measurements: rows.collect::<Vec<_>>() };
-    StateDir::new(&config.state_dir).write(FILE, &serde_json::to_vec(&saved).expect("it holds only text and numbers"))
+    serde_json::to_string(&saved).expect("it holds only text and numbers")
 }
 
 /// A file that cannot be used gets a warning, and gives nothing. Clusters that are gone are left out.
@@ -60,11 +64,15 @@ fn read(file: File, config: &Config, now: Duration) -> anyhow::Result<RoundTrips
     ensure!(file.metadata()?.len() <= MAX_BYTES, "it is larger than the limit of {} MiB", MAX_BYTES >> 20);
     let mut bytes = Vec::new();
     file.take(MAX_BYTES).read_to_end(&mut bytes)?;
-    let Saved { version, .. } = serde_json::from_slice::<Saved<Option<serde::de::IgnoredAny>>>(&bytes)?;
+    decode_round_trips(&bytes, config, now)
+}
+
+pub fn decode_round_trips(bytes: &[u8], config: &Config, now: Duration) -> anyhow::Result<RoundTrips> {
+    let Saved { version, .. } = serde_json::from_slice::<Saved<Option<serde::de::IgnoredAny>>>(bytes)?;
     ensure!(version == VERSION, "its format is version {version}, and this usher reads version {VERSION}");
 
     let mut round_trips = RoundTrips::new(config.map.latency_lifetime);
-    for (prefix, name, rtt_ms, loss, weight, at) in serde_json::from_slice::<Saved<Vec<Row>>>(&bytes)?.measurements {
+    for (prefix, name, rtt_ms, loss, weight, at) in serde_json::from_slice::<Saved<Vec<Row>>>(bytes)?.measurements {
         let Ok(index) = config.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(&name)) else { continue };
         let sample = Sample::new(prefix.parse()?, ClusterId::from_index(index), rtt_ms, loss.into(), weight.into());
         // A clock that was set back must not make a measurement last longer.

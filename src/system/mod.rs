@@ -7,10 +7,12 @@ mod connections;
 mod datagrams;
 mod descriptors;
 mod groups;
+mod inheritance;
 mod leases;
 mod memory;
 mod options;
 mod priority;
+mod service;
 
 pub use clock::unix_seconds;
 #[cfg(test)]
@@ -19,7 +21,9 @@ pub use connections::{Connection, visit_connections};
 pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};
 pub use groups::ProcessGroup;
+pub use inheritance::{activated_descriptors, inherit, replace_stderr, spawn_with, started_path};
 pub use leases::has_writer;
 pub use memory::release_freed_memory;
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
 pub use priority::{Priority, give_way, lower_thread_priority, thread_time};
+pub use service::Notice;

@@ -5,9 +5,10 @@ use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::num::NonZero;
 use std::thread;
 
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockRef, Socket, Type};
 
 use super::proxies::Proxies;
+use super::sockets::{Label, Purpose, Sockets};
 use crate::{config, system};
 
 /// Holds several thousand queries: tens of milliseconds of full load, should a worker lose its core.
@@ -31,29 +32,33 @@ pub struct Listeners {
     pub(super) addresses: Vec<SocketAddr>,
     /// One for each worker of each address.
     pub(super) udp: Vec<UdpSocket>,
+    /// For each worker that an address has gained, the position in `udp` of a socket of that address.
+    gained: Vec<usize>,
     pub(super) tcp: Vec<TcpListener>,
     pub(super) limits: config::Tcp,
     pub(super) proxies: Proxies,
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("cannot listen on {address} ({protocol}): {cause}{}", self.advice())]
+#[error("cannot listen on {address} ({}): {cause}{}", purpose.name(), self.advice())]
 pub struct BindError {
-    pub(super) address: SocketAddr,
-    pub(super) protocol: &'static str,
-    pub(super) cause: io::Error,
+    address: SocketAddr,
+    purpose: Purpose,
+    cause: io::Error,
 }
 
 impl Listeners {
-    pub fn bind(dns: &config::Dns) -> Result<Self, BindError> {
+    /// Uses the given `sockets` where they fit, and notes there all that it uses.
+    pub fn bind(dns: &config::Dns, sockets: &mut Sockets) -> Result<Self, BindError> {
         let limits = fit_limits(dns.tcp, system::raise_descriptor_limit());
         let workers = dns.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get));
         let proxies = Proxies::new(&dns.proxies);
-        let mut listeners = Self { addresses: Vec::new(), udp: Vec::new(), tcp: Vec::new(), limits, proxies };
+        let mut listeners =
+            Self { addresses: Vec::new(), udp: Vec::new(), gained: Vec::new(), tcp: Vec::new(), limits, proxies };
         for &(mut address) in &dns.listen {
             address.set_ip(address.ip().to_canonical());
             let mut attempts = if address.port() == 0 { FREE_PORT_ATTEMPTS } else { 1 };
-            while let Err(error) = listeners.add(address, workers) {
+            while let Err(error) = listeners.add(address, workers, sockets) {
                 attempts -= 1;
                 if attempts == 0 || error.cause.kind() != ErrorKind::AddrInUse {
                     return Err(error);
@@ -68,20 +73,86 @@ impl Listeners {
         &self.addresses
     }
 
-    fn add(&mut self, address: SocketAddr, workers: usize) -> Result<(), BindError> {
-        let (tcp, bound) = bind_tcp(address).map_err(|cause| BindError { address, protocol: "TCP", cause })?;
-        self.udp.extend(bind_udp(bound, workers).map_err(|cause| BindError { address, protocol: "UDP", cause })?);
+    /// Gives a socket to each worker that a given address has gained. The kernel sends queries there at once, so it is
+    /// left to the last moment before they are served.
+    pub fn widen(&mut self, sockets: &mut Sockets) -> io::Result<()> {
+        for position in std::mem::take(&mut self.gained) {
+            SockRef::from(&self.udp[position]).set_reuse_port(true)?;
+            let socket = bind_udp(self.udp[position].local_addr()?, true)?;
+            sockets.note(&socket, Label { purpose: Purpose::Udp, is_any_port: false, is_activated: false })?;
+            self.udp.push(socket.into());
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, address: SocketAddr, workers: usize, sockets: &mut Sockets) -> Result<(), BindError> {
+        let failed = |purpose| move |cause| BindError { address, purpose, cause };
+        let (tcp, label) = find_tcp(Purpose::Tcp, address, sockets).map_err(failed(Purpose::Tcp))?;
+        let bound = tcp.local_addr().map_err(failed(Purpose::Tcp))?;
+        self.add_udp(bound, workers, sockets).map_err(failed(Purpose::Udp))?;
+        sockets.note(&tcp, label).map_err(failed(Purpose::Tcp))?;
         self.tcp.push(tcp);
         self.addresses.push(bound);
         Ok(())
     }
+
+    fn add_udp(&mut self, address: SocketAddr, workers: usize, sockets: &mut Sockets) -> io::Result<()> {
+        let first = self.udp.len();
+        let (mut is_given, mut is_activated) = (false, false);
+        // Each of systemd's sockets needs a reader, however few workers the config wants.
+        while (is_activated || self.udp.len() - first < workers)
+            && let Some(held) = sockets.claim(Purpose::Udp, address)
+        {
+            (is_given, is_activated) = (true, held.is_activated);
+            held.socket.set_nonblocking(false)?;
+            tune_udp(&held.socket, address)?;
+            sockets.note(&held.socket, Label { purpose: Purpose::Udp, is_any_port: false, is_activated })?;
+            self.udp.push(held.socket.into());
+        }
+        for worker in self.udp.len() - first..workers {
+            if is_activated {
+                // Only sockets of one user can share a port, so the workers share systemd's.
+                self.udp.push(self.udp[first].try_clone()?);
+            } else if is_given {
+                self.gained.push(first);
+            } else {
+                // The first socket offers to share its port only once it has it. Otherwise it would silently join the
+                // sockets of another server, and each would get some of the queries.
+                let socket = bind_udp(address, worker > 0).map_err(|it| sockets.blame(Purpose::Udp, address, it))?;
+                socket.set_reuse_port(workers > 1)?;
+                sockets.note(&socket, Label { purpose: Purpose::Udp, is_any_port: false, is_activated })?;
+                self.udp.push(socket.into());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A TCP listener at `address`: one of the given `sockets`, or else a new one.
+pub fn listen(purpose: Purpose, address: SocketAddr, sockets: &mut Sockets) -> Result<TcpListener, BindError> {
+    let listener = find_tcp(purpose, address, sockets).and_then(|(it, label)| sockets.note(&it, label).map(|()| it));
+    listener.map_err(|cause| BindError { address, purpose, cause })
+}
+
+pub(super) fn listen_for_quic(address: SocketAddr, sockets: &mut Sockets) -> Result<UdpSocket, BindError> {
+    let purpose = Purpose::Quic;
+    let found = match sockets.claim(purpose, address) {
+        Some(held) => tune_udp(&held.socket, address).map(|()| (held.socket, held.is_activated)),
+        None => bind_udp(address, false).map(|it| (it, false)).map_err(|cause| sockets.blame(purpose, address, cause)),
+    };
+    let socket = found.and_then(|(socket, is_activated)| {
+        sockets.note(&socket, Label { purpose, is_any_port: address.port() == 0, is_activated })?;
+        Ok(socket.into())
+    });
+    socket.map_err(|cause| BindError { address, purpose, cause })
 }
 
 impl BindError {
     fn advice(&self) -> String {
-        let key = match self.protocol {
-            "UDP" | "TCP" => "dns.listen".to_owned(),
-            other => format!("dns.encrypted.{}", other.to_lowercase()),
+        let key = match self.purpose {
+            Purpose::Udp | Purpose::Tcp => "dns.listen".to_owned(),
+            Purpose::Http => "http.listen".to_owned(),
+            other => format!("dns.encrypted.{}", other.name().to_lowercase()),
         };
         match self.cause.kind() {
             ErrorKind::AddrInUse => {
@@ -113,41 +184,55 @@ fn fit_limits(limits: config::Tcp, descriptors: usize) -> config::Tcp {
     config::Tcp { max_connections, ..limits }
 }
 
-pub(super) fn bind_tcp(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
-    let socket = open(address, Type::STREAM)?;
-    // A restart must not wait for old connections to leave TIME_WAIT. A live listener still refuses us.
-    socket.set_reuse_address(true)?;
-    // Accepted connections inherit these two.
+fn find_tcp(purpose: Purpose, address: SocketAddr, sockets: &mut Sockets) -> io::Result<(TcpListener, Label)> {
+    let (socket, is_activated) = match sockets.claim(purpose, address) {
+        Some(held) => (held.socket, held.is_activated),
+        None => (bind_tcp(address, purpose).map_err(|cause| sockets.blame(purpose, address, cause))?, false),
+    };
+    // Accepted connections inherit these two. The API's replies are far larger than any of DNS.
     socket.set_tcp_nodelay(true)?;
-    socket.set_send_buffer_size(TCP_SEND_BUFFER_BYTES)?;
+    if purpose != Purpose::Http {
+        socket.set_send_buffer_size(TCP_SEND_BUFFER_BYTES)?;
+    }
     socket.set_nonblocking(true)?;
-    socket.bind(&address.into())?;
     socket.listen(TCP_BACKLOG)?;
-    let listener = TcpListener::from(socket);
-    let bound = listener.local_addr()?;
-    Ok((listener, bound))
+    Ok((socket.into(), Label { purpose, is_any_port: address.port() == 0, is_activated }))
 }
 
-pub(super) fn bind_udp(address: SocketAddr, workers: usize) -> io::Result<Vec<UdpSocket>> {
-    let domain = Domain::for_address(address);
-    let bind = |worker| {
-        let socket = open(address, Type::DGRAM)?;
-        system::enlarge_buffers(&socket, UDP_BUFFER_BYTES)?;
-        if let Err(error) = system::ignore_path_mtu(&socket, domain) {
-            // Sandboxes that imitate Linux may lack the option, and answers are right without it.
-            tracing::debug!(%address, %error, "cannot turn off path MTU discovery");
-        }
-        if address.ip().is_unspecified() {
-            system::report_destination(&socket, domain)?;
-        }
-        // The first socket offers to share its port only once it has it. Otherwise it would silently join the
-        // sockets of another server, and each would get some of the queries.
-        socket.set_reuse_port(worker > 0)?;
-        socket.bind(&address.into())?;
-        socket.set_reuse_port(workers > 1)?;
-        Ok(socket.into())
+fn bind_tcp(address: SocketAddr, purpose: Purpose) -> io::Result<Socket> {
+    // HTTP has a single address, so its `::` takes IPv4 too where the machine allows.
+    let socket = match purpose {
+        Purpose::Http => Socket::new(Domain::for_address(address), Type::STREAM, None)?,
+        _ => open(address, Type::STREAM)?,
     };
-    (0..workers).map(bind).collect()
+    // A restart must not wait for old connections to leave TIME_WAIT. A live listener still refuses us.
+    socket.set_reuse_address(true)?;
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
+fn bind_udp(address: SocketAddr, joins_others: bool) -> io::Result<Socket> {
+    let socket = open(address, Type::DGRAM)?;
+    tune_udp(&socket, address)?;
+    socket.set_reuse_port(joins_others)?;
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
+fn tune_udp(socket: &Socket, address: SocketAddr) -> io::Result<()> {
+    let domain = Domain::for_address(address);
+    // systemd may have granted more than this process could ask for.
+    if socket.recv_buffer_size()? < UDP_BUFFER_BYTES as usize {
+        system::enlarge_buffers(socket, UDP_BUFFER_BYTES)?;
+    }
+    if let Err(error) = system::ignore_path_mtu(socket, domain) {
+        // Sandboxes that imitate Linux may lack the option, and answers are right without it.
+        tracing::debug!(%address, %error, "cannot turn off path MTU discovery");
+    }
+    if address.ip().is_unspecified() {
+        system::report_destination(socket, domain)?;
+    }
+    Ok(())
 }
 
 fn open(address: SocketAddr, kind: Type) -> io::Result<Socket> {
@@ -168,7 +253,7 @@ mod tests {
     #[test]
     fn refused_port_53_names_the_capability() {
         let cause = io::Error::from_raw_os_error(libc::EACCES);
-        let text = BindError { address: ([127, 0, 0, 1], 53).into(), protocol: "TCP", cause }.to_string();
+        let text = BindError { address: ([127, 0, 0, 1], 53).into(), purpose: Purpose::Tcp, cause }.to_string();
         assert!(text.contains("127.0.0.1:53") && text.contains("CAP_NET_BIND_SERVICE"), "{text}");
     }
 

@@ -12,6 +12,7 @@ use arrayvec::ArrayVec;
 use super::counters::Counters;
 use super::proxies::Proxies;
 use super::proxy_header::ProxyHeader;
+use super::pulse::Pulse;
 use super::respond::{Exchange, Respond, respond_or_count_panic};
 use crate::answer::{MAX_UDP_PAYLOAD, Transport};
 use crate::system::{BATCH_SIZE, Datagrams};
@@ -39,9 +40,10 @@ impl<R: Respond> Worker<R> {
         Ok(Self { socket, proxies, responder, counters })
     }
 
-    pub(super) fn run(mut self, stop: &AtomicBool) {
+    pub(super) fn run(mut self, stop: &AtomicBool, pulse: &Pulse) {
         let mut datagrams = Datagrams::new();
         while !stop.load(Ordering::Relaxed) {
+            pulse.beat();
             match datagrams.receive(&self.socket) {
                 Ok(()) => self.answer(&mut datagrams),
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}

@@ -11,6 +11,7 @@ mod knot;
 mod prometheus;
 mod proxies;
 mod round_trips;
+mod systemd;
 mod unbound;
 mod world;
 mod zone_files;

@@ -21,7 +21,7 @@ use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 use tokio_rustls::TlsConnector;
 
 use crate::support::{
-    Folder, PATIENCE, Question, Router, encrypted_address, encrypted_folder, exchange_tcp, wait_until,
+    Folder, Lineage, PATIENCE, Question, Router, encrypted_address, encrypted_folder, exchange_tcp, wait_until,
 };
 
 const NAME: &str = "ns1.cdn.example";
@@ -54,6 +54,24 @@ async fn padding_fills_a_block_only_when_encrypted() {
         assert_eq!(ask(&connect(&router, protocol).await, &question).await.as_buffer().len(), 468);
     }
     assert!(exchange_tcp(router.dns, &question.0.to_vec().unwrap(), PATIENCE).unwrap().len() < 100);
+}
+
+#[tokio::test]
+async fn each_transport_answers_on_its_port_after_an_upgrade() {
+    let router = Lineage::of(Router::start(encrypted_folder("")));
+    let question = Question::a(NAME);
+    let mut earlier = Vec::new();
+    for protocol in PROTOCOLS {
+        let client = connect(&router, protocol).await;
+        ask(&client, &question).await;
+        earlier.push(client);
+    }
+    router.upgrade();
+    for protocol in PROTOCOLS {
+        assert_eq!(ask(&connect(&router, protocol).await, &question).await.answers.len(), 1);
+    }
+    assert_eq!(router.metrics().sum("usher_dns_replies_total", &[]), 3.0);
+    wait_until("the old process to end, though it has clients", || router.living().len() == 1);
 }
 
 #[test]

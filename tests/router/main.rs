@@ -24,4 +24,5 @@ mod sites;
 mod spilling;
 mod starter;
 mod tokens;
+mod upgrading;
 mod zone_folders;

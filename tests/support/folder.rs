@@ -8,6 +8,8 @@ use tempfile::TempDir;
 
 use super::process::Process;
 
+pub const BINARY: &str = env!("CARGO_BIN_EXE_usher");
+
 /// Listeners on free loopback ports. It ends inside `[dns]`, so more keys of that table may follow.
 pub const LISTENERS: &str = "[http]\nlisten = \"127.0.0.1:0\"\n\n[dns]\nlisten = [\"127.0.0.1:0\"]\n";
 
@@ -16,7 +18,11 @@ pub const ZONE: &str = "$TTL 3600\n@ SOA ns1 hostmaster 1 7200 1800 1209600 60\n
 
 /// The binary under test, unaffected by the settings of whoever runs the tests.
 pub fn usher() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_usher"));
+    with_plain_settings(Command::new(BINARY))
+}
+
+/// For a command that runs the binary under test in its turn.
+pub fn with_plain_settings(mut command: Command) -> Command {
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("USHER_")) {
         command.env_remove(name);
     }

@@ -81,10 +81,13 @@ impl Process {
 
     /// Once a child has been waited for, its id may be another process's.
     fn try_signal(&mut self, name: &str) -> bool {
-        let mut kill = Command::new("sh");
-        kill.args(["-c", r#"kill -s "$0" "$1""#, name, &self.id().to_string()]);
-        self.is_running() && kill.status().is_ok_and(|status| status.success())
+        self.is_running() && send_signal(self.id(), name)
     }
+}
+
+pub(super) fn send_signal(id: u32, name: &str) -> bool {
+    let mut kill = Command::new("sh");
+    kill.args(["-c", r#"kill -s "$0" "$1""#, name, &id.to_string()]).status().is_ok_and(|status| status.success())
 }
 
 impl Drop for Process {

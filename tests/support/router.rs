@@ -41,7 +41,12 @@ impl Router {
 
     /// Runs a command that serves, in the folder, and waits only until it listens.
     pub fn start_with(folder: Folder, arguments: &[&str]) -> Self {
-        let mut process = Process::start(usher().args(arguments).current_dir(folder.path()));
+        let process = Process::start(usher().args(arguments).current_dir(folder.path()));
+        Self::listening(folder, process)
+    }
+
+    /// Waits until a process that serves the folder listens.
+    pub fn listening(folder: Folder, mut process: Process) -> Self {
         let dns = first_address(&process.wait_for_log_within(START_LIMIT, "listening for DNS address="));
         let http = first_address(&process.wait_for_log_within(START_LIMIT, "listening for HTTP address="));
         Self { dns, http, process, folder }

@@ -86,6 +86,13 @@ impl Estimator {
         self.traffic.count(&[], |unit| self.units.get(unit).class);
     }
 
+    /// Has nothing learned from these readings, by cluster: what they teach is in the restored weights already.
+    pub fn pass_over(&mut self, readings: impl Iterator<Item = Option<Reading>>) {
+        for (cluster, reading) in self.clusters.iter_mut().zip(readings) {
+            cluster.last_arrival = reading.map(|reading| reading.arrived);
+        }
+    }
+
     /// `answers` followed `seats` during `elapsed`. `readings` are the fresh ones, by cluster.
     pub fn update(
         &mut self,

@@ -71,7 +71,7 @@ impl Rig {
             let _ = hold.send(());
             let _ = released.recv();
         };
-        let control = ControlLoop::start_with(Arc::clone(&generation), 1, bell, barrier).unwrap();
+        let control = ControlLoop::start_with(Arc::clone(&generation), 1, bell, None, barrier).unwrap();
         Self { release, held, control, generation, _folder: folder }
     }
 

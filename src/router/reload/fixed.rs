@@ -1,4 +1,4 @@
-//! Names the changed settings that only a restart can apply.
+//! Names the changed settings that only a new process can apply.
 //!
 //! They refuse the whole reload, so that what runs is always what one version of the file says.
 
@@ -15,8 +15,12 @@ pub(super) fn refuse_changes(running: &Config, wanted: &Config, path: &Path, dia
     let (running, wanted) = (settings(running), settings(wanted));
     for (key, old) in &running {
         if let Some(new) = wanted.get(key).filter(|&new| new != old) {
-            let error = Diagnostic::error(format!("changing {key} from {old} to {new} needs a restart"));
-            diagnostics.push(error.in_file(path).help("restart the router, or undo this change to reload the rest"));
+            let (need, remedy) = match key.as_str() {
+                "state_dir" => ("a restart", "restart the router"),
+                _ => ("a restart or an upgrade", "run `usher upgrade`, which loses no query"),
+            };
+            let error = Diagnostic::error(format!("changing {key} from {old} to {new} needs {need}"));
+            diagnostics.push(error.in_file(path).help(format!("{remedy}, or undo this change to reload the rest")));
         }
     }
 }

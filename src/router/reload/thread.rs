@@ -16,7 +16,7 @@ use crate::input::Diagnostics;
 use crate::router::control_loop::Retired;
 use crate::router::map_inputs::Stamps;
 use crate::router::setup::Tables;
-use crate::system;
+use crate::system::{self, Notice};
 
 /// Between looks at the map's files. Ten thousand geofeeds then take a few hundredths of a core.
 const POLL: Duration = Duration::from_millis(500);
@@ -66,7 +66,9 @@ impl Worker {
                         Request::Stop => None,
                     });
                     let Some(replies) = replies.collect::<Option<Vec<_>>>() else { return };
+                    Notice::Reloading.send();
                     let result = self.reload_on_request();
+                    Notice::Ready.send();
                     replies.into_iter().for_each(|reply| drop(reply.send(result.clone())));
                 }
                 Err(RecvTimeoutError::Timeout) => self.watch(),

@@ -21,8 +21,8 @@ pub(super) async fn run(
     sessions: Rc<Sessions>,
     converse: impl AsyncFn(TlsStream<TcpStream>, &Session) -> anyhow::Result<()> + Copy + 'static,
 ) {
-    loop {
-        match listener.accept().await {
+    while let Some(accepted) = sessions.phases.while_serving(listener.accept()).await {
+        match accepted {
             Ok((stream, peer)) => {
                 let acceptor = TlsAcceptor::from(Arc::clone(&config));
                 sessions.admit(peer, async move |session| converse(acceptor.accept(stream).await?, session).await);

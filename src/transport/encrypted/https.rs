@@ -30,6 +30,7 @@ pub(super) async fn converse(stream: TlsStream<TcpStream>, session: &Session) ->
         Builder::new().max_concurrent_streams(MAX_STREAMS).max_header_list_size(MAX_HEADER_BYTES).handshake(stream);
     let mut connection = handshake.await?;
     let mut exchanges = FuturesUnordered::new();
+    let mut is_closing = false;
     loop {
         tokio::select! {
             // Finishing first keeps requests that are reset at once from piling up.
@@ -37,6 +38,11 @@ pub(super) async fn converse(stream: TlsStream<TcpStream>, session: &Session) ->
             Some(result) = exchanges.next() => if let Err(error) = result {
                 tracing::trace!(peer = %session.peer, %error, "HTTPS request ended");
             },
+            // The client finishes what it has asked, and connects anew for the rest.
+            () = session.end_of_serving(), if !is_closing => {
+                is_closing = true;
+                connection.graceful_shutdown();
+            }
             request = connection.accept() => {
                 let Some((request, respond)) = request.transpose()? else { return Ok(()) };
                 exchanges.push(exchange(request, respond, session));

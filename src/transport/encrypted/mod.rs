@@ -12,18 +12,23 @@ mod tls;
 
 use std::io;
 use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::os::fd::AsFd;
 use std::rc::Rc;
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
+use socket2::SockRef;
 use tokio::runtime::{self, Runtime};
-use tokio::sync::Notify;
+use tokio::sync::watch;
 use tokio::task::LocalSet;
 
 use self::session::Sessions;
-use super::bind::{BindError, bind_tcp, bind_udp};
+use super::bind::{BindError, listen, listen_for_quic};
 use super::counters::Counters;
+use super::phase::{LINGER, Phase, Phases};
+use super::pulse::Pulse;
 use super::respond::Respond;
+use super::sockets::{Purpose, Sockets};
 use crate::tls::Identity;
 use crate::{config, system};
 
@@ -38,43 +43,46 @@ pub struct EncryptedListeners {
 
 /// The running listeners. Dropping it stops them.
 pub struct EncryptedServing {
-    stop: Arc<Notify>,
+    pub pulse: Pulse,
+    phase: watch::Sender<Phase>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl EncryptedListeners {
-    pub fn bind(config: &config::Encrypted, identity: Identity) -> Result<Self, BindError> {
-        let datagrams = |address| {
-            let socket = bind_udp(address, 1)?.pop().ok_or(io::ErrorKind::NotFound)?;
-            socket.local_addr().map(|bound| (socket, bound))
-        };
+    pub fn bind(config: &config::Encrypted, identity: Identity, sockets: &mut Sockets) -> Result<Self, BindError> {
         Ok(Self {
-            tls: bind_each(&config.tls, "TLS", bind_tcp)?,
-            https: bind_each(&config.https, "HTTPS", bind_tcp)?,
-            quic: bind_each(&config.quic, "QUIC", datagrams)?,
+            tls: bind_each(&config.tls, Purpose::Tls, |address| listen(Purpose::Tls, address, sockets))?,
+            https: bind_each(&config.https, Purpose::Https, |address| listen(Purpose::Https, address, sockets))?,
+            quic: bind_each(&config.quic, Purpose::Quic, |address| listen_for_quic(address, sockets))?,
             identity,
             limits: fit_limits(config.limits, system::raise_descriptor_limit()),
         })
     }
 
     pub fn serve(self, responder: impl Respond, counters: Arc<Counters>) -> io::Result<EncryptedServing> {
-        let stop = Arc::new(Notify::new());
-        let stopped = Arc::clone(&stop);
+        let (phase, pulse) = (watch::Sender::default(), Pulse::default());
+        let (phases, own_pulse) = (Phases(phase.subscribe()), pulse.clone());
         let (report, started) = mpsc::channel();
         let thread = thread::Builder::new().name("usher-encrypted".to_owned()).spawn(move || {
             if let Err(error) = system::lower_thread_priority() {
                 tracing::warn!(%error, "cannot lower the priority of encrypted DNS");
             }
-            let sessions = Sessions::new(Box::new(responder), self.limits, counters);
+            let sessions = Sessions::new(Box::new(responder), self.limits, counters, phases);
             match self.start(&sessions) {
                 Ok((runtime, tasks)) => {
                     report.send(Ok(())).ok();
-                    tasks.block_on(&runtime, stopped.notified());
+                    tasks.spawn_local(own_pulse.keep_beating());
+                    tasks.block_on(&runtime, async {
+                        sessions.phases.end_of_serving().await;
+                        // Each connection holds a count, and so does a QUIC endpoint until it has told its clients.
+                        let is_needed = || Rc::strong_count(&sessions) > 1;
+                        sessions.phases.linger(LINGER, is_needed).await;
+                    });
                 }
                 Err(error) => drop(report.send(Err(error))),
             }
         })?;
-        let serving = EncryptedServing { stop, thread: Some(thread) };
+        let serving = EncryptedServing { pulse, phase, thread: Some(thread) };
         started.recv().map_err(io::Error::other)?.map(|()| serving)
     }
 
@@ -98,25 +106,39 @@ impl EncryptedListeners {
     }
 }
 
+impl EncryptedServing {
+    /// Leaves the sockets to another process. Connections over TCP go on for a while; those over QUIC are closed, as
+    /// their packets share one socket with the other's.
+    pub fn retire(&self) {
+        self.phase.send_replace(Phase::Retired);
+    }
+
+    /// Whether it has retired, and its last connection has ended.
+    pub fn is_finished(&self) -> bool {
+        self.thread.as_ref().is_none_or(JoinHandle::is_finished)
+    }
+}
+
 impl Drop for EncryptedServing {
     fn drop(&mut self) {
-        self.stop.notify_one();
+        self.phase.send_replace(Phase::Stopped);
         if self.thread.take().is_some_and(|thread| thread.join().is_err()) {
             tracing::error!("the thread of encrypted DNS had ended in a panic");
         }
     }
 }
 
-fn bind_each<S>(
+fn bind_each<S: AsFd>(
     addresses: &[SocketAddr],
-    protocol: &'static str,
-    bind: impl Fn(SocketAddr) -> io::Result<(S, SocketAddr)>,
+    purpose: Purpose,
+    mut bind: impl FnMut(SocketAddr) -> Result<S, BindError>,
 ) -> Result<Vec<S>, BindError> {
     let bind_one = |address: &SocketAddr| {
         let mut address = *address;
         address.set_ip(address.ip().to_canonical());
-        let (socket, address) = bind(address).map_err(|cause| BindError { address, protocol, cause })?;
-        tracing::info!(%address, "listening for DNS over {protocol}");
+        let socket = bind(address)?;
+        let address = SockRef::from(&socket).local_addr().ok().and_then(|it| it.as_socket()).unwrap_or(address);
+        tracing::info!(%address, "listening for DNS over {}", purpose.name());
         Ok(socket)
     };
     addresses.iter().map(bind_one).collect()

@@ -1,7 +1,7 @@
 //! DNS over QUIC (RFC 9250).
 
 use std::io;
-use std::net::UdpSocket;
+use std::net::{Ipv4Addr, UdpSocket};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,7 +14,7 @@ use quinn::{
     Endpoint, EndpointConfig, Incoming, ReadToEndError, RecvStream, SendStream, ServerConfig, TokioRuntime,
     TransportConfig,
 };
-use tokio::task;
+use tokio::{task, time};
 
 use super::session::{MAX_STREAMS, Session, Sessions};
 use crate::answer::Transport;
@@ -38,6 +38,9 @@ const INCOMING_BUFFER_BYTES: u64 = 16 << 10;
 /// repeat, which takes a second with the usual 333 ms.
 const INITIAL_ROUND_TRIP: Duration = Duration::from_millis(100);
 
+/// For the connections to send that they are closed.
+const LEAVE_TAKING: Duration = Duration::from_millis(20);
+
 pub(super) fn endpoint(socket: UdpSocket, identity: &Identity, idle_timeout: Duration) -> io::Result<Endpoint> {
     let mut transport = TransportConfig::default();
     transport
@@ -57,7 +60,7 @@ pub(super) fn endpoint(socket: UdpSocket, identity: &Identity, idle_timeout: Dur
 }
 
 pub(super) async fn accept(endpoint: Endpoint, sessions: Rc<Sessions>) {
-    while let Some(incoming) = endpoint.accept().await {
+    while let Some(Some(incoming)) = sessions.phases.while_serving(endpoint.accept()).await {
         // A forged address must displace nobody, but the proof costs a round trip, so it is asked only under load.
         if incoming.remote_address_validated() || sessions.is_quiet() {
             sessions.admit(incoming.remote_address(), async move |session| converse(incoming, session).await);
@@ -66,10 +69,27 @@ pub(super) async fn accept(endpoint: Endpoint, sessions: Rc<Sessions>) {
         }
         task::yield_now().await;
     }
+    leave_socket(&endpoint).await;
+}
+
+/// An endpoint reads its socket until its closed connections have timed out, and would take the packets of the process
+/// that now has it. Whatever it takes before this, clients send again.
+async fn leave_socket(endpoint: &Endpoint) {
+    endpoint.set_server_config(None);
+    time::sleep(LEAVE_TAKING).await;
+    // After one move it would still read the socket before.
+    for _ in 0..2 {
+        if let Err(error) = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|socket| endpoint.rebind(socket)) {
+            tracing::debug!(%error, "cannot leave a QUIC socket");
+        }
+    }
 }
 
 async fn converse(incoming: Incoming, session: &Session) -> anyhow::Result<()> {
-    let connection = incoming.await?;
+    let connection = tokio::select! {
+        connection = incoming.into_future() => connection?,
+        () = session.end_of_serving() => return Ok(()),
+    };
     let mut exchanges = FuturesUnordered::new();
     loop {
         tokio::select! {
@@ -78,6 +98,10 @@ async fn converse(incoming: Incoming, session: &Session) -> anyhow::Result<()> {
                 connection.close(DoqErrorCode::into(code), b"");
                 return Ok(());
             },
+            () = session.end_of_serving() => {
+                connection.close(DoqErrorCode::NoError.into(), b"");
+                return Ok(());
+            }
             streams = connection.accept_bi() => exchanges.push(exchange(streams?, session)),
         }
     }

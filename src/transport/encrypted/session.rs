@@ -12,6 +12,7 @@ use tokio::time::{self, Instant};
 use crate::answer::Transport;
 use crate::config;
 use crate::transport::counters::Counters;
+use crate::transport::phase::Phases;
 use crate::transport::respond::{Exchange, Respond, respond_or_count_panic};
 use crate::transport::tcp::roster::{Roster, Ticket};
 
@@ -27,6 +28,7 @@ pub(super) struct Sessions {
     quiet_count: usize,
     idle_timeout: Duration,
     pub counters: Arc<Counters>,
+    pub phases: Phases,
 }
 
 /// One connection, from before its handshake.
@@ -38,7 +40,7 @@ pub(super) struct Session {
 }
 
 impl Sessions {
-    pub fn new(responder: Box<dyn Respond>, limits: config::Tcp, counters: Arc<Counters>) -> Rc<Self> {
+    pub fn new(responder: Box<dyn Respond>, limits: config::Tcp, counters: Arc<Counters>, phases: Phases) -> Rc<Self> {
         Rc::new(Self {
             responder: RefCell::new(responder),
             reply: RefCell::new(vec![0; u16::MAX.into()]),
@@ -46,6 +48,7 @@ impl Sessions {
             quiet_count: limits.max_connections.min(limits.max_connections_per_client) / 2,
             idle_timeout: limits.idle_timeout,
             counters,
+            phases,
         })
     }
 
@@ -98,6 +101,10 @@ impl Session {
         self.ticket.set(ticket);
         self.deadline.set(Instant::now() + self.sessions.idle_timeout);
         Some(reply)
+    }
+
+    pub async fn end_of_serving(&self) {
+        self.sessions.phases.end_of_serving().await;
     }
 
     async fn fall_idle(&self) {

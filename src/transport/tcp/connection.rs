@@ -77,6 +77,17 @@ impl Connection {
         Ok(())
     }
 
+    /// Sends the replies in hand and ends the stream. It reads on until the client has seen that, because closing with
+    /// input unread would reset the connection, and could destroy those replies.
+    pub(super) async fn close(&mut self) -> io::Error {
+        let closing = async {
+            self.stream.write_all(&mem::take(&mut self.output)).await?;
+            self.stream.shutdown().await?;
+            tokio::io::copy(&mut self.stream, &mut tokio::io::sink()).await
+        };
+        closing.await.err().unwrap_or(ErrorKind::UnexpectedEof.into())
+    }
+
     fn read(&mut self) -> io::Result<()> {
         let mut buffer = [0; READ_BYTES];
         match self.stream.try_read(&mut buffer) {

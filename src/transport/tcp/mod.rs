@@ -4,7 +4,7 @@
 mod connection;
 pub(super) mod roster;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::io;
 use std::net::IpAddr;
 use std::rc::Rc;
@@ -13,7 +13,6 @@ use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::{self, Runtime};
-use tokio::sync::Notify;
 use tokio::task::{self, JoinHandle, LocalSet};
 use tokio::time::error::Elapsed;
 use tokio::time::timeout;
@@ -21,12 +20,17 @@ use tokio::time::timeout;
 use self::connection::{Answerer, Connection};
 use self::roster::{Roster, Ticket};
 use super::counters::Counters;
+use super::phase::{LINGER, Phases};
 use super::proxies::Proxies;
+use super::pulse::Pulse;
 use super::respond::Respond;
 use crate::{config, system};
 
 /// After a failed `accept` the listener is still ready, so without a pause the loop would spin.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(10);
+
+/// After the lingering, the time for a client in mid-conversation to get a last reply and an orderly close.
+const LAST_CALL: Duration = Duration::from_secs(1);
 
 pub(super) struct Worker<R> {
     listeners: Vec<TcpListener>,
@@ -41,6 +45,7 @@ struct Server<R> {
     answerer: RefCell<Answerer<R>>,
     roster: RefCell<Roster<JoinHandle<()>>>,
     idle_timeout: Duration,
+    is_last_call: Cell<bool>,
     proxies: Proxies,
     counters: Arc<Counters>,
 }
@@ -62,20 +67,28 @@ impl<R: Respond> Worker<R> {
             answerer: RefCell::new(Answerer::new(responder, Arc::clone(&counters))),
             roster: RefCell::new(Roster::new(limits.max_connections, limits.max_connections_per_client)),
             idle_timeout: limits.idle_timeout,
+            is_last_call: Cell::new(false),
             proxies,
             counters,
         };
         Ok(Self { listeners, runtime, server })
     }
 
-    pub(super) fn run(self, stop: &Notify) {
+    pub(super) fn run(self, phases: &Phases, pulse: Pulse) {
         let server = Rc::new(self.server);
         let tasks = LocalSet::new();
         for listener in self.listeners {
-            tasks.spawn_local(Rc::clone(&server).accept(listener));
+            tasks.spawn_local(Rc::clone(&server).accept(listener, phases.clone()));
         }
+        tasks.spawn_local(pulse.keep_beating());
         if let Some(runtime) = &self.runtime.0 {
-            tasks.block_on(runtime, stop.notified());
+            tasks.block_on(runtime, async {
+                phases.end_of_serving().await;
+                let has_connections = || server.roster.borrow().len() > 0;
+                phases.linger(LINGER, has_connections).await;
+                server.is_last_call.set(true);
+                phases.linger(LAST_CALL, has_connections).await;
+            });
         }
         server.counters.tcp_open.set(0);
     }
@@ -90,9 +103,9 @@ impl Drop for DetachedRuntime {
 }
 
 impl<R: Respond> Server<R> {
-    async fn accept(self: Rc<Self>, listener: TcpListener) {
-        loop {
-            match listener.accept().await {
+    async fn accept(self: Rc<Self>, listener: TcpListener, phases: Phases) {
+        while let Some(accepted) = phases.while_serving(listener.accept()).await {
+            match accepted {
                 Ok((stream, peer)) => self.admit(stream, peer.ip().to_canonical()),
                 Err(error) => self.recover(&error).await,
             }
@@ -160,6 +173,7 @@ impl<R: Respond> Server<R> {
         }
         loop {
             match timeout(self.idle_timeout, connection.advance(&self.answerer)).await? {
+                Ok(()) if self.is_last_call.get() => return Ok(connection.close().await),
                 Ok(()) => self.roster.borrow_mut().refresh(ticket),
                 Err(error) => return Ok(error),
             }

@@ -8,20 +8,20 @@ use super::*;
 #[test]
 fn second_usher_cannot_take_the_same_port() {
     let (_serving, address) = serve("127.0.0.1:0", "threads = 2");
-    let error = Listeners::bind(&dns(&address.to_string(), "threads = 2")).unwrap_err().to_string();
+    let error = bind(&dns(&address.to_string(), "threads = 2")).unwrap_err().to_string();
     assert!(error.contains(&address.to_string()) && error.contains("stop the program that holds it"), "{error}");
 }
 
 #[test]
 fn udp_port_is_not_shared_with_a_server_that_offers_to() {
-    let mut listeners = Listeners::bind(&dns("127.0.3.1:0", "")).unwrap();
+    let mut listeners = bind(&dns("127.0.3.1:0", "")).unwrap();
     let address = listeners.addresses()[0];
     listeners.udp.clear();
     let other = Socket::new(Domain::IPV4, Type::DGRAM, None).unwrap();
     other.set_reuse_port(true).unwrap();
     other.bind(&address.into()).unwrap();
     drop(listeners);
-    let error = Listeners::bind(&dns(&address.to_string(), "threads = 2")).unwrap_err().to_string();
+    let error = bind(&dns(&address.to_string(), "threads = 2")).unwrap_err().to_string();
     assert!(error.contains("(UDP)") && error.contains("stop the program that holds it"), "{error}");
 }
 
@@ -34,7 +34,7 @@ fn each_udp_worker_and_all_of_tcp_get_one_responder() {
         made += 1;
         Mirror
     };
-    Listeners::bind(&dns).unwrap().serve(responder).unwrap().shutdown();
+    bind(&dns).unwrap().serve(responder).unwrap().shutdown();
     assert_eq!(made, 2 * 3 + 1);
 }
 

@@ -1,6 +1,7 @@
 //! The listeners on loopback, with a responder whose replies show what it was given.
 
 mod binding;
+mod handing;
 mod tcp;
 mod udp;
 
@@ -8,7 +9,7 @@ use std::net::{SocketAddr, UdpSocket};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::{Counts, Exchange, Listeners, Respond, Serving};
+use super::{BindError, Counts, Exchange, Listeners, Respond, Serving, Sockets};
 use crate::answer::Transport;
 use crate::config::{Config, Dns};
 
@@ -37,8 +38,12 @@ fn dns(listen: &str, settings: &str) -> Dns {
     Config::from_toml(&format!("[dns]\nlisten = [\"{listen}\"]\n{settings}")).dns
 }
 
+fn bind(dns: &Dns) -> Result<Listeners, BindError> {
+    Listeners::bind(dns, &mut Sockets::default())
+}
+
 fn serve(listen: &str, settings: &str) -> (Serving, SocketAddr) {
-    let listeners = Listeners::bind(&dns(listen, settings)).unwrap();
+    let listeners = bind(&dns(listen, settings)).unwrap();
     let address = listeners.addresses()[0];
     (listeners.serve(|| Mirror).unwrap(), address)
 }

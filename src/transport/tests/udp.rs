@@ -22,7 +22,7 @@ fn reply_on_a_wildcard_bind_leaves_from_the_asked_address() {
 
 #[test]
 fn full_batches_with_gaps_reach_the_right_clients() {
-    let listeners = Listeners::bind(&dns("127.0.0.1:0", "threads = 1")).unwrap();
+    let listeners = bind(&dns("127.0.0.1:0", "threads = 1")).unwrap();
     let clients: Vec<_> = (0..50).map(|_| udp_client(listeners.addresses()[0])).collect();
     for (number, client) in clients.iter().enumerate() {
         client.send(if number % 2 == 0 { b"ignore" } else { b"" }).unwrap();
@@ -44,7 +44,7 @@ fn clients_are_spread_over_the_workers() {
             }
         }
     }
-    let listeners = Listeners::bind(&dns("127.0.0.1:0", "threads = 3")).unwrap();
+    let listeners = bind(&dns("127.0.0.1:0", "threads = 3")).unwrap();
     let (address, mut numbers) = (listeners.addresses()[0], 0..);
     let _serving = listeners.serve(|| Numbered(numbers.next().unwrap())).unwrap();
     let workers: HashSet<_> = (0..200).map(|_| udp_ask(address, b"q")[0]).collect();

@@ -7,9 +7,9 @@ use crate::sites::{self, MAINZ, NAME, cluster_of};
 use crate::support::{Edge, Folder, Router, wait_until};
 
 /// Sorts before all others, and lies far from every client.
-const FIRST_CLUSTER: &str = "[cluster.aaa]\nlocation = [-33.9, 151.2]\nservers = ['192.0.2.200']\n[cluster.fra]";
+pub const FIRST_CLUSTER: &str = "[cluster.aaa]\nlocation = [-33.9, 151.2]\nservers = ['192.0.2.200']\n[cluster.fra]";
 
-fn cluster(router: &Router, name: &str) -> Value {
+pub fn cluster(router: &Router, name: &str) -> Value {
     let status = router.get("/api/v1/status").json();
     status["clusters"].as_array().unwrap().iter().find(|cluster| cluster["name"] == name).unwrap().clone()
 }
@@ -20,7 +20,7 @@ fn add_first_cluster(router: &Router) {
 }
 
 /// Frankfurt has `settings`. A server that is down needs a hundred passes to come up, but a new one only its first.
-fn probing(edge: &Edge, settings: &str) -> Router {
+pub fn probing(edge: &Edge, settings: &str) -> Router {
     let folder = Folder::with_config(&format!(
         "[map]\ngeo = 'geo.mmdb'\n[service.web]\nnames = ['{NAME}']\nanswers = {{ min = 4, max = 4 }}
         [check.web]\nkind = 'http'\nport = {}\ninterval = '100ms'\ntimeout = '20s'\nrise = 100

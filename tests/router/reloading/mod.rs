@@ -1,7 +1,8 @@
 //! Reloads take effect wholly or not at all, and lose neither a query nor what the router knows.
 
-mod carrying;
+pub mod carrying;
 mod credentials;
+pub mod versions;
 mod watching;
 
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,7 +11,7 @@ use std::thread;
 use serde_json::Value;
 
 use crate::sites::{self, MAINZ, NAME, cluster_of};
-use crate::support::{Folder, Question, Router, ZONE, request, wait_until};
+use crate::support::{Folder, Router, ZONE, request, wait_until};
 
 /// Its map has no service and so no world, which an unoptimised build is slow to load.
 fn plain() -> Router {
@@ -18,14 +19,14 @@ fn plain() -> Router {
 }
 
 #[track_caller]
-fn reload(router: &Router) -> Value {
+pub fn reload(router: &Router) -> Value {
     let response = router.post("/api/v1/reload", "");
     assert_eq!(response.status, 200, "{response:?}");
     response.json()
 }
 
 #[track_caller]
-fn edit(folder: &Folder, file: &str, from: &str, to: &str) {
+pub fn edit(folder: &Folder, file: &str, from: &str, to: &str) {
     let text = folder.read(file);
     assert!(text.contains(from), "{text}");
     folder.write(file, text.replace(from, to));
@@ -39,7 +40,7 @@ fn is_last_successful(router: &Router, kind: &str) -> bool {
     router.metrics().sum("usher_reload_last_successful", &[("kind", kind)]) == 1.0
 }
 
-fn addresses(router: &Router, name: &str) -> String {
+pub fn addresses(router: &Router, name: &str) -> String {
     let mut addresses: Vec<_> = router.resolve(name, MAINZ).addresses().iter().map(ToString::to_string).collect();
     addresses.sort();
     addresses.join(" ")
@@ -47,39 +48,16 @@ fn addresses(router: &Router, name: &str) -> String {
 
 #[test]
 fn hundred_reloads_under_load_lose_no_query_and_mix_no_answer() {
-    // The alias comes from the zone and the address from the config, and every id differs between the two.
-    let write = |folder: &Folder, version: u8| {
-        let spare = if version == 1 { "" } else { "service.aa.names = ['aa.cdn.example']\n" };
-        let config = format!(
-            "{spare}service.web.names = ['a{{serial}}.cdn.example']\ncluster.c{version}.servers = ['192.0.2.{version}']
-            http.listen = '127.0.0.1:0'\ndns.listen = ['127.0.0.1:0']\nallocation.interval = '100ms'
-            map.geo = 'geo.mmdb'\nzone = [{{ name = 'cdn.example', file = 'zone' }}]"
-        );
-        folder.write("usher.toml", config);
-        folder.write("zone", format!("{ZONE}www CNAME a{version}\n"));
-    };
-    let folder = Folder::empty();
-    folder.write("geo.mmdb", tiny_database());
-    write(&folder, 1);
-    let router = Router::start(folder);
+    let router = Router::start(versions::folder());
     let (dns, is_done) = (router.dns, AtomicBool::new(false));
-    let version = |is_tcp: bool| {
-        let question = Question::a("www.cdn.example");
-        let reply = if is_tcp { question.tcp(dns) } else { question.udp(dns) };
-        let data: Vec<_> = reply.message.answers.iter().map(|record| record.data.to_string()).collect();
-        match data.join(" ").as_str() {
-            "a1.cdn.example. 192.0.2.1" => 1,
-            "a2.cdn.example. 192.0.2.2" => 2,
-            mixed => panic!("neither wholly old nor wholly new: {mixed:?}"),
-        }
-    };
+    let version = |is_tcp: bool| versions::ask(dns, is_tcp);
     let asked: usize = thread::scope(|scope| {
         let ask = |is_tcp, most| {
             (0..most).take_while(|_| !is_done.load(Ordering::Relaxed)).filter(|_| version(is_tcp) > 0).count()
         };
         let clients = [(false, 100_000), (true, 1_000)].map(|(is_tcp, most)| scope.spawn(move || ask(is_tcp, most)));
         for wanted in [2, 1].repeat(50) {
-            write(&router.folder, wanted);
+            versions::write(&router.folder, wanted, "");
             reload(&router);
             assert_eq!(version(false), wanted, "the reply comes only once the reload is live");
         }
@@ -191,7 +169,7 @@ fn reload_during_the_first_probes_is_not_lost() {
 }
 
 /// A MaxMind database of one node, which places the lower half of IPv4 in Germany.
-fn tiny_database() -> Vec<u8> {
+pub fn tiny_database() -> Vec<u8> {
     let text = |text: &str| [&[0x40 | text.len() as u8], text.as_bytes()].concat();
     // Records of 24 bits: the first byte of the data, and nothing. Then the separator.
     let mut bytes = [&[0, 0, 17, 0, 0, 1][..], &[0; 16]].concat();

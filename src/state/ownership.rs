@@ -1,0 +1,74 @@
+//! Keeps the state folder to one writer: one router by a lock, and one of its two processes during an upgrade.
+
+use std::fs::{File, TryLockError};
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{PoisonError, RwLock, RwLockReadGuard};
+
+/// How many [`Suspension`]s there are. It is the process that owns the folder, so no writer can be missed.
+static SUSPENSIONS: RwLock<usize> = RwLock::new(0);
+
+/// Is on the folder itself, which may be read-only. It lasts until the last process that was given it has ended.
+#[derive(Debug)]
+pub struct StateLock(File);
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "another router is using the state folder {}; give each its own state_dir, or replace that one with `usher upgrade`",
+    .0.display()
+)]
+pub struct Occupied(PathBuf);
+
+/// While one exists, this process replaces no state file.
+#[derive(Debug)]
+pub struct Suspension(());
+
+impl StateLock {
+    /// `None`, with a warning, where the folder cannot be locked at all.
+    pub(super) fn take(path: &Path, folder: io::Result<File>) -> Result<Option<Self>, Occupied> {
+        match folder.map_err(TryLockError::Error).and_then(|folder| folder.try_lock().map(|()| folder)) {
+            Ok(folder) => Ok(Some(Self(folder))),
+            Err(TryLockError::WouldBlock) => Err(Occupied(path.to_owned())),
+            Err(TryLockError::Error(error)) => {
+                tracing::warn!(state_dir = ?path, %error, "cannot lock the state folder against a second router");
+                Ok(None)
+            }
+        }
+    }
+
+    pub fn inherited(folder: File) -> Self {
+        Self(folder)
+    }
+
+    pub fn is_on(&self, path: &Path) -> bool {
+        let both = self.0.metadata().ok().zip(path.metadata().ok());
+        both.is_some_and(|(held, named)| (held.dev(), held.ino()) == (named.dev(), named.ino()))
+    }
+}
+
+impl AsFd for StateLock {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
+
+impl Suspension {
+    /// Waits for the writes in hand.
+    pub fn begin() -> Self {
+        *SUSPENSIONS.write().unwrap_or_else(PoisonError::into_inner) += 1;
+        Self(())
+    }
+}
+
+impl Drop for Suspension {
+    fn drop(&mut self) {
+        *SUSPENSIONS.write().unwrap_or_else(PoisonError::into_inner) -= 1;
+    }
+}
+
+/// No suspension begins while the result is held. `None` during one.
+pub(super) fn leave_to_write() -> Option<RwLockReadGuard<'static, usize>> {
+    Some(SUSPENSIONS.read().unwrap_or_else(PoisonError::into_inner)).filter(|count| **count == 0)
+}
