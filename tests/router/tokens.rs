@@ -70,6 +70,8 @@ fn commands_reach_a_listener_with_tls_and_check_its_certificate() {
     router.folder.run(&["status", "--url", &router.http.to_string()]).failure();
 
     router.folder.write("cert.pem", other.cert.pem());
+    router.folder.run(&["status"]).success();
+    std::fs::remove_file(router.folder.path().join("state/http.certificate")).unwrap();
     assert!(router.folder.run(&["status"]).failure().contains("certificate_file"));
     assert!(router.folder.run(&by_url).failure().contains("certificate"));
 }
