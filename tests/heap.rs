@@ -47,19 +47,23 @@ const BATCH: usize = BATCH_SIZE + 2;
 
 struct Running {
     router: Router,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Running {
     async fn start() -> Self {
+        Self::with("").await
+    }
+
+    async fn with(more_config: &str) -> Self {
         let (folder, mut diagnostics) = (tempfile::tempdir().unwrap(), Diagnostics::default());
-        fs::write(folder.path().join("usher.toml"), CONFIG).unwrap();
+        fs::write(folder.path().join("usher.toml"), [CONFIG, more_config].concat()).unwrap();
         fs::write(folder.path().join("zone"), ZONE).unwrap();
         let setup = Setup::load(&folder.path().join("usher.toml"), &mut diagnostics);
         let mut sockets = Sockets::default();
         let bound = Bound::new(setup.unwrap_or_else(|| panic!("{diagnostics}")), &mut sockets).unwrap();
         let router = Router::start(bound.probe(None).await.unwrap(), None, &mut sockets).await.unwrap();
-        let running = Self { router, _folder: folder };
+        let running = Self { router, folder };
         // A thread's first batch registers it as a reader of snapshots, and the first of all sets the panic hook.
         let mut first = [Exchange::new(&[], EXEMPT.into(), &mut [])];
         running.router.live().responder().respond(Transport::Udp, &mut first);
@@ -151,6 +155,14 @@ async fn neither_the_rate_limit_nor_a_cookie_allocates() {
     };
     assert!(ask(given).iter().all(|reply| reply.as_ref().is_some_and(|reply| reply.answers.len() == 2)));
     assert!(ask(b"a client, and a bad hash").iter().any(Option::is_none));
+}
+
+#[tokio::test]
+async fn query_log_allocates_nothing_on_the_worker() {
+    let running = Running::with("[query_log]\njson_file = 'log'").await;
+    running.reply(Transport::Udp, &query("a7.", RecordType::A, &[subnet("192.0.2.0/24")]));
+    running.router.shutdown();
+    assert_eq!(fs::read_to_string(running.folder.path().join("log")).unwrap().matches(r#""fra""#).count(), BATCH);
 }
 
 #[tokio::test]

@@ -1,5 +1,7 @@
 //! Reads a query, keeping as much of a faulty one as its error reply should echo.
 
+use std::net::IpAddr;
+
 use super::cookie::Cookie;
 use super::outcome::DropReason;
 use super::subnet::Subnet;
@@ -33,6 +35,23 @@ pub(super) struct Edns<'a> {
     pub wants_padding: bool,
     pub subnet: Option<Subnet<'a>>,
     pub cookie: Option<Cookie<'a>>,
+}
+
+/// As much as can be read of what a packet asks, for the query log.
+pub struct Asked<'a> {
+    /// The name, in wire format, and the type.
+    pub question: Option<(&'a [u8], RecordType)>,
+    pub subnet: Option<(IpAddr, u8)>,
+}
+
+impl<'a> Asked<'a> {
+    pub fn read(bytes: &'a [u8]) -> Self {
+        let query = Query::parse(bytes).ok();
+        Self {
+            question: query.as_ref().and_then(|query| query.question).map(|it| (it.name, it.record_type)),
+            subnet: query.and_then(|query| query.subnet()).map(Subnet::as_sent),
+        }
+    }
 }
 
 impl<'a> Query<'a> {

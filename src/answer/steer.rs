@@ -5,13 +5,18 @@ use std::net::IpAddr;
 use arrayvec::ArrayVec;
 
 use super::facts::Facts;
-use crate::config::{Family, MAX_ANSWERS, Serial, ServiceId};
+use crate::config::{ClusterId, Family, MAX_ANSWERS, Serial, ServiceId};
 
 /// Picks the addresses of steered names.
 pub trait Steer {
     /// Fills `addresses`, which come empty, with some of the asked family. It counts demand, so one query calls it
     /// again only after [`Steered::NoSuchFamily`].
     fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered;
+
+    /// What the last answer was made from, if it came from a cluster and has not been asked for yet.
+    fn take_chosen(&mut self) -> Option<Chosen> {
+        None
+    }
 
     /// Told of the clients that are about to ask, so that it can wait for memory once and not for each in turn. It
     /// changes no answer and counts no demand.
@@ -33,6 +38,12 @@ pub struct Ask {
     pub resolver: IpAddr,
     /// `None` without a client subnet, or with one of source length 0.
     pub subnet: Option<IpAddr>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Chosen {
+    pub service: ServiceId,
+    pub cluster: ClusterId,
 }
 
 /// A scope counts in the family of [`Ask::subnet`], and is ignored without one.

@@ -37,6 +37,10 @@ impl<'a> Subnet<'a> {
         Some(Self { option, address, source_length })
     }
 
+    pub fn as_sent(self) -> (IpAddr, u8) {
+        (self.address, self.source_length)
+    }
+
     /// The address to steer by; `None` if the resolver withholds it.
     #[inline]
     pub fn client(self) -> Option<IpAddr> {

@@ -19,6 +19,8 @@ pub struct Config {
     pub state_dir: PathBuf,
     pub dns: Dns,
     pub http: Http,
+    /// `None` is off.
+    pub query_log: Option<QueryLog>,
     pub zones: Vec<Zone>,
     /// Folders that hold more zones, each in a file named by its origin.
     pub zone_dirs: Vec<NamedFile>,
@@ -89,6 +91,35 @@ pub struct Encrypted {
     pub identity: IdentityFiles,
     /// For all three together.
     pub limits: Tcp,
+}
+
+#[derive(Debug, Clone)]
+pub struct QueryLog {
+    /// At least one, and at most one of each kind.
+    pub outputs: Vec<(LogOutput, NamedFile)>,
+    /// The share of queries that are logged.
+    pub sample: f64,
+}
+
+/// `output as usize` is the position in [`LogOutput::ALL`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LogOutput {
+    JsonFile,
+    DnstapFile,
+    DnstapSocket,
+}
+
+impl LogOutput {
+    pub const ALL: [Self; 3] = [Self::JsonFile, Self::DnstapFile, Self::DnstapSocket];
+
+    /// In the config, and in the metrics.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::JsonFile => "json_file",
+            Self::DnstapFile => "dnstap_file",
+            Self::DnstapSocket => "dnstap_socket",
+        }
+    }
 }
 
 /// A certificate chain and its private key, in PEM.

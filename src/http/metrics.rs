@@ -3,11 +3,13 @@
 //! Each scrape fills a new registry from the router's own counts, so the query path never touches one, and a series
 //! ends with the cluster or server that it describes. Label values come from the config or from fixed lists.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::UNIX_EPOCH;
 
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
 use crate::answer::Rcode;
+use crate::config::LogOutput;
 use crate::router::status::{Cluster, Freshness, ServerState, Status};
 use crate::router::{
     COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord, ReloadStatus,
@@ -28,6 +30,7 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         let panics = live.queries.total(|worker| &worker.panics) + listeners.panics;
         scrape.counter("dns_panics_total", "Queries that met a fault in usher itself.", panics)?;
         scrape.queries(&live.queries)?;
+        scrape.query_log(live)?;
         scrape.listeners(&listeners)?;
         scrape.control(&status)?;
         scrape.reloads(&status.reloads)?;
@@ -58,6 +61,18 @@ impl Scrape {
         self.counter("dns_truncated_total", "Replies with the TC flag.", counters.total(|it| &it.truncated))?;
         self.counter("dns_slipped_total", "Replies that the rate limit truncated.", counters.total(|it| &it.slipped))?;
         self.counter("dns_client_subnet_total", "Queries with a client subnet.", counters.total(|it| &it.with_subnet))
+    }
+
+    fn query_log(&self, live: &Live) -> Result<()> {
+        let outputs = || LogOutput::ALL.into_iter().map(|output| [output.key()]).zip(&live.query_log.counts);
+        let written = outputs().map(|(output, counts)| (output, counts.written.load(Relaxed)));
+        self.counters("query_log_written_total", "Entries that an output has taken.", ["output"], written)?;
+        let dropped = outputs().map(|(output, counts)| (output, counts.dropped.load(Relaxed)));
+        let dropped = dropped.chain([(["all"], live.queries.total(|worker| &worker.unlogged))]);
+        self.counters("query_log_dropped_total", "Entries dropped for lack of room.", ["output"], dropped)?;
+        let configured = outputs().filter(|(_, counts)| counts.is_configured.load(Relaxed));
+        let up = configured.map(|(output, counts)| (output, counts.is_up.load(Relaxed).into()));
+        self.gauges("query_log_up", "1 if the output is open, and its last write met no error.", ["output"], up)
     }
 
     fn listeners(&self, counts: &Counts) -> Result<()> {

@@ -31,6 +31,8 @@ pub struct WorkerCounters {
     pub slipped: Count,
     pub with_subnet: Count,
     pub panics: Count,
+    /// Entries for which its queue to the query log had no room.
+    pub unlogged: Count,
 }
 
 /// It has one writer, so adding needs no locked instruction.
@@ -80,7 +82,7 @@ impl Count {
     }
 }
 
-fn transport_position(transport: Transport) -> usize {
+pub(super) fn transport_position(transport: Transport) -> usize {
     match transport {
         Transport::Udp => 0,
         Transport::Tcp => 1,
@@ -90,7 +92,7 @@ fn transport_position(transport: Transport) -> usize {
     }
 }
 
-fn drop_position(reason: DropReason) -> usize {
+pub(super) fn drop_position(reason: DropReason) -> usize {
     match reason {
         DropReason::TooShort => 0,
         DropReason::Response => 1,

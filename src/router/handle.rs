@@ -11,6 +11,7 @@ use arc_swap::ArcSwap;
 use super::counters::QueryCounters;
 use super::explanation::{self, Explanation, NotSteered};
 use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
+use super::query_log::QueryLog;
 use super::question::Question;
 use super::reload::Reloads;
 use super::snapshot::{Generation, Snapshot};
@@ -35,6 +36,7 @@ pub struct Live {
     pub reloads: Reloads,
     pub upgrades: Upgrades,
     pub queries: QueryCounters,
+    pub query_log: QueryLog,
     pub listeners: Arc<transport::Counters>,
     pub started_at: SystemTime,
     pub(super) started: Instant,
@@ -96,7 +98,8 @@ impl Live {
     #[cfg(feature = "unstable")]
     pub fn responder(&self) -> impl transport::Respond + use<> {
         let (snapshots, counters) = (Arc::clone(&self.snapshots), self.queries.add_worker());
-        super::responder::Responder { snapshots, counters, lane: 0, random: fastrand::Rng::new() }
+        let log = self.query_log.add_worker();
+        super::responder::Responder { snapshots, counters, lane: 0, random: fastrand::Rng::new(), log }
     }
 
     pub fn latency_counts(&self) -> LatencyCounts {

@@ -19,6 +19,7 @@ use super::learner::{Learner, Learning};
 use super::legacy::{KnownServers, Legacy, Testator};
 use super::map_inputs::MapInputs;
 use super::members::Members;
+use super::query_log::Logging;
 use super::reload::{Credentials, Reloader, Reloading};
 use super::responder::Responder;
 use super::setup::{Setup, Tables};
@@ -65,6 +66,7 @@ pub struct Router {
     // Answers end before the loop that feeds them.
     serving: Serving,
     encrypted: Option<EncryptedServing>,
+    logging: Logging,
     control: ControlLoop,
     learner: Learner,
     testator: Testator,
@@ -156,11 +158,12 @@ impl Router {
         let control = control.map_err(io::Error::other).flatten().map_err(StartError::Threads)?;
 
         let queries = QueryCounters::default();
+        let logging = Logging::start(&generation.tables.config).map_err(StartError::Threads)?;
         let mut workers = 0;
         let mut responder = || {
             workers += 1;
-            let snapshots = Arc::clone(&control.snapshots);
-            Responder { snapshots, counters: queries.add_worker(), lane: workers - 1, random: Rng::new() }
+            let (snapshots, log) = (Arc::clone(&control.snapshots), logging.0.add_worker());
+            Responder { snapshots, counters: queries.add_worker(), lane: workers - 1, random: Rng::new(), log }
         };
         listeners.widen(sockets).map_err(StartError::Workers)?;
         let serving = listeners.serve(&mut responder).map_err(StartError::Threads)?;
@@ -172,7 +175,7 @@ impl Router {
         let snapshots = Arc::clone(&control.snapshots);
         let testator = Testator { snapshots, learning: Arc::clone(&current_learning), switch: switch.clone() };
         let reloader = Reloader { path, generation, inputs, credentials, learning: current_learning, switch, runtime };
-        let reloading = reloader.spawn().map_err(StartError::Threads)?;
+        let reloading = reloader.spawn(logging.0.clone()).map_err(StartError::Threads)?;
 
         let (upgrades, upgrade_requests) = Upgrades::new(upgrades);
         let live = Live {
@@ -180,6 +183,7 @@ impl Router {
             reloads: reloading.0.clone(),
             intake: Arc::clone(&control.intake),
             queries,
+            query_log: logging.0.clone(),
             listeners: serving.counters(),
             started_at: SystemTime::now(),
             started: Instant::now(),
@@ -189,7 +193,7 @@ impl Router {
             failed_steps: Arc::clone(&control.failures),
         };
         let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
-        Ok(Self { upgrade_requests, reloading, serving, encrypted, control, learner, testator, live })
+        Ok(Self { upgrade_requests, reloading, serving, encrypted, logging, control, learner, testator, live })
     }
 
     pub fn live(&self) -> &Arc<Live> {
@@ -223,6 +227,7 @@ impl Router {
         drop(self.reloading);
         drop(self.encrypted);
         self.serving.shutdown();
+        drop(self.logging);
         drop(self.control);
         drop(self.learner);
     }

@@ -18,6 +18,7 @@ mod map_inputs;
 mod members;
 mod observing;
 mod panics;
+mod query_log;
 mod question;
 mod reload;
 mod report;

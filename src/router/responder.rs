@@ -9,6 +9,7 @@ use fastrand::Rng;
 
 use super::counters::WorkerCounters;
 use super::panics::contain;
+use super::query_log::{Queue, Tap};
 use super::snapshot::Snapshot;
 use crate::answer::{
     Ask, Authority, CookieState, DropReason, Outcome, Rcode, Replied, Request, Steer, Steered, Transport, answer,
@@ -24,13 +25,15 @@ pub(super) struct Responder {
     pub counters: Arc<WorkerCounters>,
     pub lane: usize,
     pub random: Rng,
+    pub log: Queue,
 }
 
 impl Respond for Responder {
     fn respond(&mut self, transport: Transport, exchanges: &mut [Exchange<'_>]) {
         let snapshot = self.snapshots.load();
         let mut steerer = snapshot.round.steering.steerer(self.lane, &mut self.random);
-        answer_batch(&snapshot.generation.authority, &mut steerer, &self.counters, transport, exchanges);
+        let tap = self.log.tap(&snapshot.round.steering.config);
+        answer_batch(&snapshot.generation.authority, &mut steerer, &self.counters, tap, transport, exchanges);
     }
 }
 
@@ -39,6 +42,7 @@ pub(super) fn answer_batch(
     authority: &Authority,
     steer: &mut impl Steer,
     counters: &WorkerCounters,
+    mut tap: Option<Tap>,
     transport: Transport,
     exchanges: &mut [Exchange<'_>],
 ) {
@@ -60,6 +64,9 @@ pub(super) fn answer_batch(
                 Outcome::Replied(replied) => Some(replied.length.into()),
                 Outcome::Dropped(_) => None,
             };
+            if let Some(tap) = &mut tap {
+                counters.unlogged.add(!tap.offer(transport, exchange, outcome, steer.take_chosen()));
+            }
         }
     }
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::map_inputs::MapInputs;
+use super::query_log;
 use crate::config::Config;
 use crate::health::Probes;
 use crate::input::{Diagnostic, Diagnostics};
@@ -52,6 +53,7 @@ impl Setup {
     ) -> Option<Self> {
         let errors = diagnostics.errors();
         let probes = Probes::prepare(&config, diagnostics);
+        query_log::check_paths(&config, diagnostics);
         let secrets = NamedSecrets::read(&config, diagnostics);
         let identity = config.dns.encrypted.as_ref().and_then(|it| Identity::load(&it.identity, diagnostics));
         let http_identity = config.http.identity.as_ref().and_then(|files| Identity::load(files, diagnostics));

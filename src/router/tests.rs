@@ -76,7 +76,7 @@ fn panic_costs_one_servfail_and_spares_the_rest_of_the_batch() {
         pairs.map(|(query, reply)| Exchange::new(query, Ipv4Addr::LOCALHOST.into(), reply)).collect();
     let counters = QueryCounters::default();
 
-    answer_batch(&authority, &mut Faulty, &counters.add_worker(), Transport::Udp, &mut batch);
+    answer_batch(&authority, &mut Faulty, &counters.add_worker(), None, Transport::Udp, &mut batch);
 
     assert_eq!(batch[1].reply_length, Some(queries[1].len()), "the failure holds the question and nothing else");
     assert_eq!(replies.map(|reply| reply[3] & 0xf), [0, 2, 0]);

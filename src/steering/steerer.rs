@@ -12,7 +12,7 @@ use super::pools::Pools;
 use super::seats::{Seat, Seats};
 use super::tallies::{Hosting, Lane, Tallies};
 use super::units::{MapUnit, Units};
-use crate::answer::{Ask, Facts, Steer, Steered};
+use crate::answer::{Ask, Chosen, Facts, Steer, Steered};
 use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, ServerId, WhenDown};
 use crate::hashing::Content;
 use crate::map::{Map, Origin};
@@ -44,7 +44,7 @@ pub struct Steering {
 impl Steering {
     /// Steers for one worker, and counts in that worker's lane.
     pub fn steerer<'a>(&'a self, worker: usize, random: &'a mut Rng) -> impl Steer + 'a {
-        Steerer { steering: self, lane: self.tallies.lane(worker), random }
+        Steerer { steering: self, lane: self.tallies.lane(worker), random, chosen: None }
     }
 
     #[inline]
@@ -64,6 +64,7 @@ struct Steerer<'a> {
     steering: &'a Steering,
     lane: &'a Lane,
     random: &'a mut Rng,
+    chosen: Option<Chosen>,
 }
 
 impl Steer for Steerer<'_> {
@@ -103,9 +104,14 @@ impl Steer for Steerer<'_> {
                 }
             }
             self.lane.count(unit, hosting);
+            self.chosen = Some(Chosen { service: ask.service, cluster });
         }
         self.random.shuffle(addresses);
         Steered::Addresses { ttl: service.ttl, scope: located.scope }
+    }
+
+    fn take_chosen(&mut self) -> Option<Chosen> {
+        self.chosen.take()
     }
 
     fn prefetch(&self, clients: &[IpAddr]) {

@@ -5,6 +5,7 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod dnstap;
 mod feedback;
 mod kdig;
 mod knot;

@@ -14,6 +14,7 @@ mod mistakes;
 mod observing;
 mod plan;
 mod proxied;
+mod query_log;
 mod reloading;
 mod reports;
 mod restarting;

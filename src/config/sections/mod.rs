@@ -9,6 +9,7 @@ mod cluster;
 mod domain;
 mod listeners;
 mod map;
+mod query_log;
 mod rate_limit;
 mod service;
 mod stranded;

@@ -8,6 +8,7 @@ use super::class::{DEFAULT_CLASS, class};
 use super::cluster::{Inventory, cluster};
 use super::domain::parse_origin;
 use super::map::{files, rule};
+use super::query_log::query_log;
 use super::service::{Claims, service};
 use super::unique::Seen;
 use super::{check::check, listeners};
@@ -28,6 +29,7 @@ pub fn config(top: &mut Table) -> Option<Config> {
     let state_dir = top.optional("state_dir", File).map_or_else(|| top.beside_file("state"), |folder| folder.path);
     let dns = top.section("dns", listeners::dns).flatten();
     let http = top.section("http", listeners::http);
+    let query_log = top.section("query_log", query_log).flatten();
     let mut zone_names = Seen::new("zone");
     let zones = top.sections("zone", MAX_ZONES, |table| zone(table, &mut zone_names));
     let zone_dirs = top.optional("zone_dir", List(File, 0..=MAX_ZONE_DIRS)).unwrap_or_default();
@@ -62,6 +64,7 @@ pub fn config(top: &mut Table) -> Option<Config> {
         state_dir,
         dns: dns?,
         http: http?,
+        query_log,
         zones: zones?,
         zone_dirs,
         map: map?,

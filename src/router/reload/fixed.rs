@@ -31,6 +31,7 @@ fn settings(config: &Config) -> BTreeMap<String, String> {
         state_dir,
         dns,
         http: Http { listen: http_listen, identity: http_identity, token_file: _ },
+        query_log: _,
         zones: _,
         zone_dirs: _,
         map: _,

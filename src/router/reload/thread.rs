@@ -15,6 +15,7 @@ use super::settling::{Finding, Settling};
 use crate::input::Diagnostics;
 use crate::router::control_loop::Retired;
 use crate::router::map_inputs::Stamps;
+use crate::router::query_log::QueryLog;
 use crate::router::setup::Tables;
 use crate::system::{self, Notice};
 
@@ -30,6 +31,7 @@ pub(in crate::router) struct Reloading(pub Reloads);
 struct Worker {
     reloader: Reloader,
     reloads: Reloads,
+    log: QueryLog,
     settling: Settling,
     retired: Retired,
     /// Since memory was last given back.
@@ -37,11 +39,17 @@ struct Worker {
 }
 
 impl Reloader {
-    pub fn spawn(self) -> io::Result<Reloading> {
+    pub fn spawn(self, log: QueryLog) -> io::Result<Reloading> {
         let (reloads, requests) = Reloads::new();
         let settling = Settling::new(self.inputs.stamps.clone(), Instant::now());
-        let worker =
-            Worker { reloader: self, reloads: reloads.clone(), settling, retired: Retired::new(), has_loaded: false };
+        let worker = Worker {
+            reloader: self,
+            reloads: reloads.clone(),
+            log,
+            settling,
+            retired: Retired::new(),
+            has_loaded: false,
+        };
         thread::Builder::new().name("usher-reload".to_owned()).spawn(move || worker.run(&requests))?;
         Ok(Reloading(reloads))
     }
@@ -84,6 +92,8 @@ impl Worker {
         for _ in 1..MOST_LOADS {
             result = result.or_else(|_| self.attempt(Reloader::reload_all));
         }
+        // Also after a refusal: a mistake in a zone must not keep a rotated file open.
+        self.log.follow(&self.reloader.generation.tables.config);
         self.conclude(Kind::Config, result.unwrap_or_else(|path| Err(restless(&path))))
     }
 
