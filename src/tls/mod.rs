@@ -14,7 +14,7 @@ use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::{CertifiedKey, SigningKey};
-use rustls::{ClientConfig, ConfigBuilder, RootCertStore, ServerConfig};
+use rustls::{ClientConfig, ConfigBuilder, NamedGroup, RootCertStore, ServerConfig};
 
 pub use self::authorities::Authorities;
 pub use self::pinned::Pinned;
@@ -117,7 +117,11 @@ impl Identity {
             let problem = format!("is not the key of the first certificate in {}", files.certificate.path.display());
             fault(&files.key, &problem).help("give the matching key, and put the server's own certificate first")
         })?;
-        let builder = ServerConfig::builder_with_provider(provider())
+        // rustls takes P-384 whenever a client offers it, at the price of a second round trip. Every TLS 1.3 client
+        // must speak P-256 (RFC 8446 §9.1).
+        let mut provider = Arc::unwrap_or_clone(provider());
+        provider.kx_groups.retain(|group| group.name() != NamedGroup::secp384r1);
+        let builder = ServerConfig::builder_with_provider(Arc::new(provider))
             .with_safe_default_protocol_versions()
             .map(ConfigBuilder::<ServerConfig, _>::with_no_client_auth)
             .map_err(|error| Diagnostic::error(format!("cannot set up TLS: {error}")))?;

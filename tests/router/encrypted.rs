@@ -15,9 +15,11 @@ use hickory_server::net::runtime::TokioRuntimeProvider;
 use hickory_server::net::tls::{default_provider, tls_exchange};
 use hickory_server::net::xfer::DnsExchange;
 use hyper::Request;
+use rustls::crypto::CryptoProvider;
+use rustls::crypto::ring::kx_group;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
-use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use rustls::{ClientConfig, ClientConnection, HandshakeKind, RootCertStore, StreamOwned};
 use tokio_rustls::TlsConnector;
 
 use crate::support::{
@@ -87,6 +89,17 @@ fn malformed_query_gets_the_same_bytes_as_over_tcp() {
     let mut reply = vec![0; 2 + expected.len()];
     stream.read_exact(&mut reply).unwrap();
     assert_eq!(reply[2..], expected);
+}
+
+#[test]
+fn handshake_takes_the_key_share_that_clients_send_first() {
+    let router = Router::start(encrypted_folder(""));
+    let mut provider = default_provider();
+    provider.kx_groups = vec![kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
+    let mut connection = ClientConnection::new(Arc::new(trust_with(provider, &router, "dot")), NAME.try_into().unwrap());
+    let connection = connection.as_mut().unwrap();
+    connection.complete_io(&mut open(&router, "TLS")).unwrap();
+    assert_eq!(connection.handshake_kind(), Some(HandshakeKind::Full), "no retry for another group");
 }
 
 #[tokio::test]
@@ -199,9 +212,13 @@ fn open(router: &Router, protocol: &str) -> TcpStream {
 }
 
 fn trust(router: &Router, application: &str) -> ClientConfig {
+    trust_with(default_provider(), router, application)
+}
+
+fn trust_with(provider: CryptoProvider, router: &Router, application: &str) -> ClientConfig {
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(router.folder.read("cert.pem").as_bytes()).unwrap()).unwrap();
-    let builder = ClientConfig::builder_with_provider(default_provider().into()).with_safe_default_protocol_versions();
+    let builder = ClientConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
     let mut config = builder.unwrap().with_root_certificates(roots).with_no_client_auth();
     config.alpn_protocols = vec![application.into()];
     config
