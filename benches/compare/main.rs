@@ -1,6 +1,6 @@
 //! Compares usher with Debian's gdnsd, Knot and PowerDNS, and with a bare echo, on one job. Run it by `scripts/compare`.
 //!
-//! The servers take turns, so that drift in the machine's speed hits all alike. Each figure is a median over the rounds.
+//! The servers take turns, so that drift in the machine's speed hits all alike. Each figure is a median over the turns.
 
 mod batch;
 mod load;
@@ -33,7 +33,9 @@ const SERVERS: [(&str, Setup); 5] = [
     ("powerdns", setups::powerdns),
     (ECHO, echo),
 ];
-const TURN: Duration = Duration::from_secs(1);
+/// Short, as a shared machine's speed changes from one second to the next.
+const TURN: Duration = Duration::from_millis(100);
+const TURNS_A_ROUND: usize = 10;
 /// Long enough to hold two allocations, and most of a reload.
 const LATENCY_TURN: Duration = Duration::from_secs(4);
 /// The mean scope of this many subnets is within a tenth of a bit of the true one.
@@ -92,7 +94,7 @@ fn echo(_folder: &Folder, _database: &Path, port: u16) -> Command {
 /// Prints and returns each server's answers a second.
 fn throughput(servers: &[Server], queries: &Queries, rounds: u8) -> Vec<f64> {
     let mut rates = vec![Vec::new(); servers.len()];
-    for _ in 0..rounds {
+    for _ in 0..usize::from(rounds) * TURNS_A_ROUND {
         for (server, rates) in servers.iter().zip(&mut rates) {
             let is_good = |reply: &[u8]| server.name == ECHO || queries.kind.is_answered_by(reply);
             rates.push(Load::new(queries, server.port).saturate(TURN, is_good));
