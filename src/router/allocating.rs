@@ -2,17 +2,19 @@
 //!
 //! The thread may be kept waiting for a long time, so it is handed all that it needs and takes no lock.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, SyncSender, channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use std::{io, mem};
 
-use super::courtesy::Courtesy;
+use super::courtesy::in_spare_time;
 use super::roster::{Roster, Verdicts};
 use super::saving::Saver;
 use super::snapshot::Generation;
 use crate::control::{Control, Knowledge, Report, Round};
+use crate::system;
 
 /// Where the clock of a control starts, so that inherited reports can have arrived before it did.
 const HEAD_START: Duration = Duration::from_hours(24);
@@ -104,9 +106,11 @@ impl Allocator {
     }
 
     fn run(mut self, orders: &Receiver<Order>, deliver: impl Fn(Option<Decision>)) {
-        let mut courtesy = Courtesy::new();
+        if let Err(error) = system::lower_thread_priority() {
+            tracing::warn!(%error, "allocations will compete with answers for the processor");
+        }
         for order in orders {
-            let decision = courtesy.run(|| self.step(order));
+            let decision = in_spare_time(|| catch_unwind(AssertUnwindSafe(|| self.step(order)))).ok();
             if decision.is_none() {
                 self.control = new_control(&self.generation, self.lanes);
             }

@@ -1,68 +1,92 @@
 //! Runs long work so that answers do not wait for it, and yet a flood of queries cannot stall it.
 //!
-//! At the lowest priority a thread leaves the latency of a worker on its core as it was, and uses what the worker
-//! leaves. But under a flood that is a seventieth of the core. So work that was starved is followed by work that
-//! insists on a tenth. A thread cannot take back priority that it gave up, so each piece of work gets a new one.
+//! However nice a thread is, it keeps the core until the next timer tick, so a worker beside it waits for milliseconds.
+//! Only the idle policy yields at once; but under a flood it gets next to nothing. So a watcher ends it for starved work.
 
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::system::{self, Priority};
+use crate::system::{self, Scheduled};
 
-/// Of a core. More than insistent work gets under a flood, and less than any gets beside a worker at half load.
-const STARVED_SHARE: f64 = 0.15;
+/// Many timer ticks, and little to add to a step or a reload.
+const LOOK: Duration = Duration::from_millis(100);
 
-pub(super) struct Courtesy {
-    priority: Priority,
+/// Of a core: what a thread of lowered priority gets even under a flood.
+const STARVED_SHARE: f64 = 0.1;
+
+/// Where the thread could not get its priority back, `work` runs as it is. It must start no lasting thread, which
+/// would stay idle.
+pub(super) fn in_spare_time<T>(work: impl FnOnce() -> T) -> T {
+    if !system::may_regain_priority() {
+        return work();
+    }
+    let own = Scheduled::current();
+    thread::scope(|scope| {
+        let (_working, ended) = channel();
+        let watcher = thread::Builder::new().name("usher-courtesy".to_owned());
+        if let Err(error) = watcher.spawn_scoped(scope, move || hold_idle(own, &ended)) {
+            tracing::debug!(%error, "work competes with answers for the processor");
+        }
+        work()
+    })
 }
 
-impl Courtesy {
-    pub fn new() -> Self {
-        Self { priority: Priority::Lowest }
+fn hold_idle(worker: Scheduled, ended: &Receiver<()>) {
+    if let Err(error) = worker.set_idle(true) {
+        return tracing::debug!(%error, "work competes with answers for the processor");
     }
-
-    /// `None` if `work` panics, or there is no thread for it.
-    pub fn run<T: Send>(&mut self, work: impl FnOnce() -> T + Send) -> Option<T> {
-        let (priority, begun) = (self.priority, Instant::now());
-        let (result, used) = thread::scope(|scope| {
-            let thread = thread::Builder::new().name("usher-step".to_owned()).spawn_scoped(scope, || {
-                if let Err(error) = system::give_way(priority) {
-                    tracing::debug!(%error, "an allocation competes with answers for the processor");
-                }
-                (work(), system::thread_time())
-            });
-            thread.inspect_err(|error| tracing::error!(%error, "cannot start a thread")).ok()?.join().ok()
-        })?;
-        self.priority = priority_after(used, begun.elapsed());
-        Some(result)
+    let mut used = worker.time();
+    while ended.recv_timeout(LOOK) == Err(RecvTimeoutError::Timeout) {
+        let before = std::mem::replace(&mut used, worker.time());
+        if used.saturating_sub(before) < LOOK.mul_f64(STARVED_SHARE) {
+            break;
+        }
     }
-}
-
-fn priority_after(used: Duration, elapsed: Duration) -> Priority {
-    if used < elapsed.mul_f64(STARVED_SHARE) { Priority::Low } else { Priority::Lowest }
+    if let Err(error) = worker.set_idle(false) {
+        tracing::warn!(%error, "allocations or reloads now run only on an idle core");
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::time::Instant;
+
     use super::*;
 
-    fn niceness() -> i32 {
+    /// The 41st field, by proc_pid_stat(5).
+    fn is_idle() -> bool {
         let stat = std::fs::read_to_string("/proc/thread-self/stat").unwrap();
-        stat.rsplit_once(") ").unwrap().1.split(' ').nth(16).unwrap().parse().unwrap()
+        stat.rsplit_once(") ").unwrap().1.split(' ').nth(38).unwrap() == "5"
+    }
+
+    fn sleep_until(condition: impl Fn() -> bool) {
+        let begun = Instant::now();
+        while !condition() {
+            assert!(begun.elapsed() < Duration::from_secs(60));
+            thread::sleep(Duration::from_millis(5));
+        }
     }
 
     #[test]
-    fn work_gives_way_until_it_is_kept_waiting() {
-        let (mut courtesy, own) = (Courtesy::new(), niceness());
-        let kept_waiting = || {
-            let (niceness, begun) = (niceness(), Instant::now());
-            while begun.elapsed() < system::thread_time() * 50 {
-                thread::sleep(Duration::from_millis(50));
-            }
-            niceness
-        };
-        assert_eq!([courtesy.run(kept_waiting), courtesy.run(niceness)], [19, 10].map(|by| Some((own + by).min(19))));
-        assert_eq!(niceness(), own);
-        assert_eq!(priority_after(Duration::from_millis(100), Duration::from_millis(250)), Priority::Lowest);
+    fn work_is_idle_where_that_can_be_undone_and_only_until_it_is_kept_waiting() {
+        system::lower_thread_priority().unwrap();
+        let is_undoable = system::may_regain_priority();
+        // On a busy machine the thread may not run at all while it is idle, and so cannot see it every time.
+        sleep_until(|| {
+            let was_idle = in_spare_time(|| {
+                thread::sleep(LOOK / 4);
+                let was_idle = is_idle();
+                sleep_until(|| !is_idle());
+                was_idle
+            });
+            was_idle == is_undoable
+        });
+    }
+
+    #[test]
+    fn thread_is_as_before_after_a_panic() {
+        assert!(std::panic::catch_unwind(|| in_spare_time(|| panic!("in the work"))).is_err());
+        assert!(!is_idle());
     }
 }

@@ -25,5 +25,5 @@ pub use inheritance::{activated_descriptors, inherit, replace_stderr, spawn_with
 pub use leases::has_writer;
 pub use memory::release_freed_memory;
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
-pub use priority::{Priority, give_way, lower_thread_priority, thread_time};
+pub use priority::{Scheduled, lower_thread_priority, may_regain_priority};
 pub use service::Notice;

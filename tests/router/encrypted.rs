@@ -96,7 +96,8 @@ fn handshake_takes_the_key_share_that_clients_send_first() {
     let router = Router::start(encrypted_folder(""));
     let mut provider = default_provider();
     provider.kx_groups = vec![kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
-    let mut connection = ClientConnection::new(Arc::new(trust_with(provider, &router, "dot")), NAME.try_into().unwrap());
+    let mut connection =
+        ClientConnection::new(Arc::new(trust_with(provider, &router, "dot")), NAME.try_into().unwrap());
     let connection = connection.as_mut().unwrap();
     connection.complete_io(&mut open(&router, "TLS")).unwrap();
     assert_eq!(connection.handshake_kind(), Some(HandshakeKind::Full), "no retry for another group");

@@ -9,6 +9,7 @@ use super::fixed;
 use crate::config::{Config, MapFiles};
 use crate::input::{Diagnostic, Diagnostics};
 use crate::map::Map;
+use crate::router::courtesy::in_spare_time;
 use crate::router::map_inputs::{MapInputs, Stamps, map_alike};
 use crate::router::setup::{Setup, Tables};
 
@@ -42,7 +43,7 @@ impl Running<'_> {
             return Err(Unloaded::Refused);
         }
         let (map, inputs) = self.load_map(&config, diagnostics)?;
-        let setup = Setup::around(config, map, inputs, path, diagnostics);
+        let setup = in_spare_time(|| Setup::around(config, map, inputs, path, diagnostics));
         setup.filter(|_| diagnostics.errors() == 0).ok_or(Unloaded::Refused)
     }
 
@@ -53,7 +54,7 @@ impl Running<'_> {
             return Ok((Arc::clone(&self.tables.map), inputs));
         }
         inputs.refuse_cut_tables(self.inputs, &config.map, diagnostics);
-        let map = Map::load(config, diagnostics);
+        let map = in_spare_time(|| Map::load(config, diagnostics));
         if let Some(path) = Stamps::take(&config.map).changed_since(&inputs.stamps).next() {
             return Err(Unloaded::Overtaken(path.to_owned()));
         }
