@@ -8,7 +8,8 @@ use super::output::{self, counted, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
 use crate::config::Config;
-use crate::router::explanation::{Candidate, Outcome, Role, Standing};
+use crate::control::Role;
+use crate::router::explanation::{Candidate, Cause, Outcome, ScoreSource, Standing};
 use crate::router::{Client, Explanation, QueryName, QueryType, Question, Tables};
 
 /// Enough clusters or servers past those in use to show where traffic would go next.
@@ -30,6 +31,9 @@ pub struct Explain {
     /// The resolver's address, which decides when the client's is private
     #[arg(long, value_name = "IP")]
     resolver: Option<Client>,
+    /// Also say why this address, server or cluster is not in the answer
+    #[arg(long, value_name = "TARGET")]
+    why_not: Option<String>,
     #[command(flatten)]
     target: Target,
     /// Work from the files even if a router is running
@@ -50,6 +54,7 @@ impl Explain {
             query_type: self.query_type,
             client: self.client,
             resolver: self.resolver,
+            why_not: self.why_not.clone(),
         };
         let (explanation, source) = match (!self.offline).then(|| self.ask_router(&question)) {
             None => self.read_files(&question, "")?,
@@ -63,6 +68,7 @@ impl Explain {
         }
         let mut text = String::new();
         write_answer(&mut text, &explanation)?;
+        write_findings(&mut text, &explanation)?;
         write_reasons(&mut text, &explanation)?;
         let spares = if self.all { usize::MAX } else { SPARES_SHOWN };
         write_clusters(&mut text, &explanation, spares)?;
@@ -81,6 +87,7 @@ impl Explain {
             ("client", question.client.0.to_string()),
         ];
         parameters.extend(question.resolver.map(|resolver| ("resolver", resolver.0.to_string())));
+        parameters.extend(question.why_not.clone().map(|target| ("why_not", target)));
         let client = self.target.client()?;
         Ok((client.get("explain", &parameters)?, format!("From the running router at {}.", client.origin())))
     }
@@ -111,6 +118,13 @@ fn write_answer(text: &mut String, explanation: &Explanation) -> fmt::Result {
     }
 }
 
+fn write_findings(text: &mut String, explanation: &Explanation) -> fmt::Result {
+    explanation.why_not.iter().try_for_each(|finding| {
+        let title = if finding.cause == Cause::Answered { "In fact" } else { "Why not" };
+        writeln!(text, "{title}  {} {}", finding.target, finding.reason)
+    })
+}
+
 fn write_reasons(text: &mut String, explanation: &Explanation) -> fmt::Result {
     let Explanation { service, class, ttl, network, .. } = explanation;
     let serial = explanation.serial.map(|serial| format!(", serial {serial}")).unwrap_or_default();
@@ -136,28 +150,34 @@ fn write_clusters(text: &mut String, explanation: &Explanation, spares: usize) -
     if clusters.is_empty() {
         return Ok(());
     }
-    let is_down = explanation.outcome != Outcome::Steered;
     let shown = shown(clusters, |cluster| cluster.standing == Standing::Seated, spares);
     let rows = shown.iter().map(|cluster| {
-        let standing = match cluster.standing {
-            _ if is_down => "DOWN".to_owned(),
-            Standing::Seated => format!("gets {} of the answers", percent(cluster.share)),
-            Standing::Full => "full: turned this network away".to_owned(),
-            Standing::Down => format!("DOWN: no healthy server with an {} address", explanation.query_type),
-            Standing::Spare => "not needed".to_owned(),
-        };
-        let limit = cluster.capacity.filter(|&capacity| capacity > 0.0 && cluster.demand > 0.0);
+        let used = cluster.demand + cluster.unsteered;
+        let limit = cluster.capacity.filter(|&capacity| capacity > 0.0 && used > 0.0);
         [
             cluster.name.clone(),
             cluster.score_ms.map(|score| format!("{score:.1} ms")).unwrap_or_default(),
-            cluster.ranked_by.clone(),
-            limit.map(|limit| percent(cluster.demand / limit)).unwrap_or_default(),
-            standing,
+            score_source(&cluster.score_source),
+            if cluster.ranked_by == "rule" { "rule" } else { "" }.to_owned(),
+            limit.map(|limit| percent(used / limit)).unwrap_or_default(),
+            cluster.reason.clone(),
         ]
     });
-    let columns = [Text("CLUSTER"), Number("SCORE"), Text("RANKED BY"), Number("USED"), Text("STANDING")];
+    let columns =
+        [Text("CLUSTER"), Number("SCORE"), Text("FROM"), Text("PUT HERE BY"), Number("USED"), Text("STANDING")];
     write!(text, "\n{}", Table::new(columns, rows))?;
     write_rest(text, clusters.len() - shown.len(), "more cluster")
+}
+
+fn score_source(source: &ScoreSource) -> String {
+    let basis = match (source.rtt_ms, source.distance_km) {
+        (Some(_), _) => source.at.clone().unwrap_or_else(|| "posted round trips".to_owned()),
+        (None, Some(distance)) => format!("{distance:.0} km{}", if source.is_corrected { ", corrected" } else { "" }),
+        (None, None) => "no location".to_owned(),
+    };
+    let loss = source.loss.filter(|&loss| loss > 0.0).map(|loss| format!("{:.1}% loss", loss * 100.0));
+    let cost = (source.cost_ms > 0.0).then(|| format!("cost {:.1} ms", source.cost_ms));
+    [Some(basis), loss, cost].into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
 fn write_round_trips(text: &mut String, explanation: &Explanation) -> fmt::Result {
@@ -180,13 +200,18 @@ fn write_servers(text: &mut String, cluster: &Candidate, spares: usize) -> fmt::
             Role::Answered => "answered",
             Role::Standby => "standby",
             Role::Passed => "passed on (over its share)",
-            Role::Down => "DOWN",
+            Role::Down => "skipped",
         };
+        let health = server.healthy.map_or("", |healthy| if healthy { "up" } else { "DOWN" });
         let last_error = server.last_error.clone().unwrap_or_default();
-        [server.name.clone(), server.address.to_string(), role.to_owned(), last_error]
+        [server.name.clone(), server.address.to_string(), role.to_owned(), health.to_owned(), last_error]
     });
     writeln!(text, "\nIn {}, the first healthy servers in this serial's order (k = {}):", cluster.name, cluster.k)?;
-    write!(text, "{}", Table::new([Text("SERVER"), Text("ADDRESS"), Text("ROLE"), Text("LAST ERROR")], rows))?;
+    write!(
+        text,
+        "{}",
+        Table::new([Text("SERVER"), Text("ADDRESS"), Text("ROLE"), Text("HEALTH"), Text("LAST ERROR")], rows)
+    )?;
     write_rest(text, cluster.servers.len() - shown.len(), "more server")
 }
 

@@ -15,6 +15,8 @@ pub enum UnknownName {
     Server(String, String),
     #[error("unknown class {0}")]
     Class(String),
+    #[error("unknown cluster or server {0}")]
+    ClusterOrServer(String),
 }
 
 impl Config {
@@ -29,6 +31,13 @@ impl Config {
         let servers = cluster.servers.iter().map(|&id| (id, self.servers[id.index()].name.as_str()));
         let found = servers.clone().find(|server| server.1 == name).map(|server| server.0);
         found.ok_or_else(|| UnknownName::Server(cluster.name.clone(), quote(name, servers.map(|server| server.1))))
+    }
+
+    /// For a name that could have been either.
+    pub fn unknown_cluster_or_server(&self, name: &str) -> UnknownName {
+        let clusters = self.clusters.iter().map(|cluster| cluster.name.as_str());
+        let servers = self.servers.iter().map(|server| server.name.as_str());
+        UnknownName::ClusterOrServer(quote(name, clusters.chain(servers)))
     }
 
     pub fn class_named(&self, name: &str) -> Result<ClassId, UnknownName> {

@@ -1,16 +1,21 @@
 //! Retraces how a round answers one client, without counting it as demand.
 
+use serde::{Deserialize, Serialize};
+
 use super::round::Round;
 use crate::answer::Ask;
-use crate::config::{ClusterId, ServerId};
+use crate::config::{ClassId, ClusterId, Family, ServerId, WhenDown};
 use crate::hashing::Content;
 use crate::map::Choice;
 use crate::steering::{Hosting, MapUnit};
 
+/// A cluster within this part of a limit has met it: demand is rounded for the allocation.
+const ROUNDING: f64 = 1e-3;
+
 #[derive(Debug)]
 pub struct Trace {
     pub demand: f64,
-    /// No cluster of the unit is healthy, so the service's `when_down` decides. The standings are as if all were.
+    /// No cluster of the unit is healthy, so the service's `when_down` decides.
     pub is_down: bool,
     /// Best first.
     pub candidates: Vec<Candidate>,
@@ -20,6 +25,8 @@ pub struct Trace {
 pub struct Candidate {
     pub choice: Choice,
     pub standing: Standing,
+    /// Present if it turned away some or all of the unit.
+    pub limit: Option<Limit>,
     pub k: u8,
     /// In the serial's order. Empty unless the unit is seated here.
     pub servers: Vec<(ServerId, Role)>,
@@ -31,13 +38,29 @@ pub enum Standing {
     Seated { share: f64 },
     /// It turned the unit away.
     Full,
+    /// It is ahead of the unit's seat and has met no limit. Near ties move nobody, and a failover waits for a step.
+    HasRoom,
     /// It has no healthy server of the family.
     Down,
+    /// It has no server of the family at all.
+    NoAddress,
     /// A better one had room.
     Spare,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Limit {
+    Capacity,
+    /// The capacity for the unit's class, or the target share of that.
+    Class,
+    Target,
+    /// Below the target, as it warms up or keeps room for load that earlier answers will bring.
+    HeldBack,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Role {
     Answered,
     Standby,
@@ -58,25 +81,53 @@ impl Round {
         let unit = steering.units.id(MapUnit { network: located.network, class, family: ask.family });
         let is_down = steering.seats.is_down(unit);
 
-        let mut seats_ahead = steering.seats.shares(unit).count();
-        let candidates = steering.map.all_choices(located.network, class).into_iter().map(|choice| {
-            let k = steering.k(Hosting { cluster: choice.cluster, service: ask.service, serial: ask.serial });
-            let mut servers = Vec::new();
-            let standing = match steering.seats.shares(unit).find(|seat| seat.0 == choice.cluster) {
-                Some((cluster, share)) => {
-                    seats_ahead -= 1;
-                    servers = self.roles(ask, cluster, k, is_down);
-                    Standing::Seated { share }
-                }
-                None if !steering.pools(is_down).can_serve(choice.cluster, class, ask.family) => Standing::Down,
-                None if seats_ahead > 0 => Standing::Full,
-                None => Standing::Spare,
+        let is_served = !is_down
+            || match &steering.config.services[ask.service.index()].when_down {
+                WhenDown::Serve => true,
+                WhenDown::ServFail => false,
+                WhenDown::Addresses(fallback) => fallback.iter().all(|&address| Family::of(address) != ask.family),
             };
-            Candidate { choice, standing, k, servers }
+        let seats: Vec<_> = steering.seats.shares(unit).filter(|_| is_served).collect();
+
+        let mut seats_ahead = seats.len();
+        let candidates = steering.map.all_choices(located.network, class).into_iter().map(|choice| {
+            let cluster = choice.cluster;
+            let k = steering.k(Hosting { cluster, service: ask.service, serial: ask.serial });
+            let share = seats.iter().find(|seat| seat.0 == cluster).map(|seat| seat.1);
+            seats_ahead -= usize::from(share.is_some());
+            let pool = &steering.configured.get(cluster, class, ask.family).servers;
+            let can_serve = steering.healthy.can_serve(cluster, class, ask.family);
+            let limit = self.limit(cluster, class).filter(|_| seats_ahead > 0 && (can_serve || share.is_some()));
+            let standing = match share {
+                Some(share) => Standing::Seated { share },
+                None if pool.is_empty() => Standing::NoAddress,
+                None if !can_serve => Standing::Down,
+                None if seats_ahead == 0 => Standing::Spare,
+                None if limit.is_some() => Standing::Full,
+                None => Standing::HasRoom,
+            };
+            let servers = if share.is_some() { self.roles(ask, cluster, k, is_down) } else { Vec::new() };
+            Candidate { choice, standing, limit, k, servers }
         });
         let demand = self.demands.binary_search_by_key(&unit, |demand| demand.0).map_or(0.0, |at| self.demands[at].1);
         let candidates = candidates.collect();
         Some(Trace { demand, is_down, candidates })
+    }
+
+    /// The first limit that the cluster has met, if any.
+    fn limit(&self, cluster: ClusterId, class: ClassId) -> Option<Limit> {
+        let (state, target) = (&self.clusters[cluster.index()], self.steering.config.allocation.target);
+        let used = state.demand + state.unsteered;
+        let limits = [
+            (Limit::Capacity, used, state.capacity),
+            (Limit::Class, state.class_demand[class.index()], state.capacity_of(class).map(|limit| limit * target)),
+            (Limit::Target, used, state.capacity.map(|limit| limit * target)),
+            (Limit::HeldBack, state.demand, state.ceiling),
+        ];
+        limits
+            .into_iter()
+            .find(|&(_, used, limit)| limit.is_some_and(|it| used >= it * (1.0 - ROUNDING)))
+            .map(|it| it.0)
     }
 
     fn roles(&self, ask: &Ask, cluster: ClusterId, k: u8, is_down: bool) -> Vec<(ServerId, Role)> {

@@ -27,7 +27,7 @@ mod translation;
 mod warming;
 
 pub use demand::Learned;
-pub use explain::{Candidate, Role, Standing};
+pub use explain::{Candidate, Limit, Role, Standing};
 pub use knowledge::Knowledge;
 pub use placement::{Placer, Splits};
 pub use reports::{Report, STALE_AFTER};

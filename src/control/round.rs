@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::config::ClassId;
 use crate::steering::{Steering, UnitId};
 
 #[derive(Debug, Clone)]
@@ -21,6 +22,10 @@ pub struct Round {
 pub struct ClusterState {
     /// Less the share of the servers that are down. `None` is no limit.
     pub capacity: Option<f64>,
+    /// The same, for the classes that have a limit of their own.
+    pub class_capacity: Vec<(ClassId, f64)>,
+    /// The most demand that it was to take before others pass their targets. `None` is no limit.
+    pub ceiling: Option<f64>,
     /// What was allocated to it.
     pub demand: f64,
     /// The same, by class.
@@ -37,4 +42,10 @@ pub struct ClusterState {
     pub report_age: Option<Duration>,
     /// Steered answers that named its servers, since the start.
     pub answers: u64,
+}
+
+impl ClusterState {
+    pub fn capacity_of(&self, class: ClassId) -> Option<f64> {
+        self.class_capacity.iter().find(|limit| limit.0 == class).map(|limit| limit.1)
+    }
 }

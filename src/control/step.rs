@@ -173,6 +173,8 @@ impl Control {
         let passed = self.bounding.passed(config.clusters.len());
         let states = clusters().zip(placement.clusters).map(|(cluster, seated)| ClusterState {
             capacity: self.supply.capacity(cluster).total,
+            class_capacity: self.supply.capacity(cluster).classes.clone(),
+            ceiling: Some(ceilings[cluster.index()]).filter(|ceiling| ceiling.is_finite()),
             demand: seated.class_demand.iter().sum(),
             class_demand: seated.class_demand,
             spilled: seated.spilled,

@@ -137,6 +137,26 @@ fn one_resolver_at_twice_the_capacity_is_split_evenly_and_comes_back() {
 }
 
 #[test]
+fn cluster_that_is_back_is_explained_as_warming_up_or_as_having_room() {
+    let first = |round: &Round| round.explain(&ask(FRANKFURT, Family::V4)).unwrap().candidates.remove(0);
+    let after_an_outage = |fra: &str| {
+        let mut bench = Bench::new(&sites(fra, "", ""));
+        bench.down.insert("127.0.1.");
+        bench.run(10, &[(FRANKFURT, 100)]);
+        assert_eq!(first(&bench.round).standing, Standing::Down);
+        bench.down.clear();
+        bench
+    };
+    let mut limited = after_an_outage("capacity = 200");
+    limited.run(2, &[(FRANKFURT, 100)]);
+    assert_eq!(first(&limited.round).limit, Some(super::Limit::HeldBack));
+
+    let round = after_an_outage("").round;
+    let fra = first(&round.amended(&round.steering.config, |_, _| true));
+    assert_eq!((fra.standing, fra.limit), (Standing::HasRoom, None));
+}
+
+#[test]
 fn full_cluster_spills_the_unit_that_loses_least() {
     let mut bench = Bench::new(&sites("capacity = 200", "", ""));
     let shares = bench.run(40, &[(WARSAW, 200), (COLOGNE, 200)]);

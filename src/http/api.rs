@@ -18,6 +18,7 @@ use serde::de::DeserializeOwned;
 use super::access::Caller;
 use super::error::{ErrorBody, Refusal};
 use super::upgrading;
+use crate::router::explanation::ExplainError;
 use crate::router::{Handle, Live, LoadReport, Question, ReloadError};
 
 /// Hundreds of times the longest report.
@@ -37,6 +38,7 @@ pub(super) struct ExplainParameters {
     #[serde(rename = "type")]
     query_type: Option<String>,
     resolver: Option<String>,
+    why_not: Option<String>,
 }
 
 impl FromRequestParts<Handle> for Ready {
@@ -66,8 +68,13 @@ pub(super) async fn explain(
         query_type: parse("type", parameters.query_type.as_deref().unwrap_or("A"))?,
         client: parse("client", &parameters.client)?,
         resolver: parameters.resolver.map(|resolver| parse("resolver", &resolver)).transpose()?,
+        why_not: parameters.why_not,
     };
-    let explain = move || live.explain(&question).map(Json).map_err(|error| Refusal::new(StatusCode::NOT_FOUND, error));
+    let refuse = |error| match error {
+        ExplainError::NotSteered(_) => Refusal::new(StatusCode::NOT_FOUND, error),
+        ExplainError::WhyNot(_) => Refusal::new(StatusCode::UNPROCESSABLE_ENTITY, error),
+    };
+    let explain = move || live.explain(&question).map(Json).map_err(refuse);
     Ok(off_runtime(explain).await)
 }
 

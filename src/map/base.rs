@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::citations::Citations;
 use super::lookup::{Lookup, MAX_NETWORKS};
 use super::network::{Network, NetworkId, Origin};
 use super::overlay::SLOTS;
@@ -35,6 +36,7 @@ pub struct Base {
     pub private: Option<NetworkId>,
     pub rules: Vec<Rule>,
     pub ranker: Ranker,
+    pub citations: Citations,
     pub class_count: usize,
     pub kept_choices: usize,
     /// For each prefix of the latency files, with what it inherits from those around it.
@@ -64,8 +66,8 @@ impl Base {
     #[cfg(test)]
     pub fn of_rows(config: &Config) -> Self {
         let diagnostics = &mut Diagnostics::default();
-        let latency = super::files::read_latency(config, diagnostics);
-        let sources = Sources { rows: super::files::read_rows(config, diagnostics), latency, ..Sources::default() };
+        let mut sources = Sources::default();
+        files::read_tables(config, &mut sources, diagnostics);
         Self::build(config, sources, &mut Policy::new(config), diagnostics)
     }
 
@@ -97,9 +99,10 @@ impl Base {
         self.network(network).measured.map_or(&[], |measured| &self.measurements[measured as usize])
     }
 
-    fn build(config: &Config, sources: Sources, policy: &mut Policy, diagnostics: &mut Diagnostics) -> Self {
+    fn build(config: &Config, mut sources: Sources, policy: &mut Policy, diagnostics: &mut Diagnostics) -> Self {
         let ranker = Ranker::new(config);
         let geo_build_time = sources.geo.build_time;
+        let citations = std::mem::take(&mut sources.citations).finish();
         let Partition { networks, runs, measurements } = Partition::new(config, sources, policy, &ranker);
         let has_many = networks.len() * config.classes.len() > MANY_UNITS;
         if networks.len() > MOST_NETWORKS {
@@ -111,6 +114,7 @@ impl Base {
             networks,
             rules: config.rules.clone(),
             ranker,
+            citations,
             class_count: config.classes.len(),
             kept_choices: if has_many { KEPT_CHOICES_OF_MANY } else { KEPT_CHOICES },
             measurements,
@@ -172,7 +176,6 @@ fn read(config: &Config, policy: &Policy, needs_world: bool, diagnostics: &mut D
         Some(Err(error)) => diagnostics.push(error),
         None => {}
     }
-    sources.rows = files::read_rows(config, diagnostics);
-    sources.latency = files::read_latency(config, diagnostics);
+    files::read_tables(config, &mut sources, diagnostics);
     sources
 }

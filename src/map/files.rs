@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::citations::Citations;
 use super::gazetteer;
 use super::network::Origin;
 use super::place::{self, Place, Region};
 use super::record::parse_asn;
 use super::score::{MAX_ROUND_TRIP_MS, Measurement, Score};
-use super::sources::{Latency, Row};
+use super::sources::{Latency, Row, Sources};
 use crate::config::{ClusterId, Config, Location, NamedFile, Prefix, nearest};
 use crate::input::{Cell, Column, Diagnostic, Diagnostics, MAX_TABLE_BYTES, Source, read_source, read_table};
 
@@ -40,12 +41,17 @@ const LATENCY: [Column; 4] = [
     Column::optional("loss", &["packet_loss"]),
 ];
 
+pub fn read_tables(config: &Config, sources: &mut Sources, diagnostics: &mut Diagnostics) {
+    sources.rows = read_rows(config, &mut sources.citations, diagnostics);
+    sources.latency = read_latency(config, &mut sources.citations, diagnostics);
+}
+
 /// The rows of all geofeeds and then of all networks files, since a later row beats an earlier one for the same prefix.
-pub fn read_rows(config: &Config, diagnostics: &mut Diagnostics) -> Vec<Row> {
+fn read_rows(config: &Config, citations: &mut Citations, diagnostics: &mut Diagnostics) -> Vec<Row> {
     let mut reader = RowReader::default();
     for (position, file) in (0..).zip(&config.map.geofeeds) {
         if let Some(source) = open(file, diagnostics) {
-            reader.read_geofeed(&source, position, diagnostics);
+            reader.read_geofeed(&source, position, citations, diagnostics);
         }
     }
     for file in &config.map.networks {
@@ -57,14 +63,18 @@ pub fn read_rows(config: &Config, diagnostics: &mut Diagnostics) -> Vec<Row> {
 }
 
 /// Of two rows for the same prefix and cluster, the later wins.
-pub fn read_latency(config: &Config, diagnostics: &mut Diagnostics) -> Latency {
+fn read_latency(config: &Config, citations: &mut Citations, diagnostics: &mut Diagnostics) -> Latency {
     let mut rows = Vec::new();
     for file in &config.map.latency {
         let Some(source) = open(file, diagnostics) else { continue };
+        let mut lines = LineCounter::new(&source);
+        citations.start_file(&source.path);
         read_table(&source, &LATENCY, diagnostics, |[prefix, cluster, round_trip, loss], _| {
+            let line = lines.line_at(prefix.offset());
             let (prefix, cluster) = (prefix.parse()?, cluster_named(config, &cluster)?);
             let round_trip = Score::from_milliseconds(number_within(&round_trip, 0.0, MAX_ROUND_TRIP_MS)?);
             let loss = loss.filled().map_or(Ok(0.0), share)?;
+            citations.add(prefix, Some(cluster), line);
             rows.push((prefix, (cluster, Measurement { round_trip, loss })));
             Ok(())
         });
@@ -83,17 +93,32 @@ struct RowReader {
 
 impl RowReader {
     /// A feed is somebody else's file, so a bad row is only skipped (RFC 8805 §2.1.3).
-    fn read_geofeed(&mut self, source: &Arc<Source>, position: u32, diagnostics: &mut Diagnostics) {
+    fn read_geofeed(
+        &mut self,
+        source: &Arc<Source>,
+        position: u32,
+        citations: &mut Citations,
+        diagnostics: &mut Diagnostics,
+    ) {
         let origin = Origin::Geofeed(Arc::new(source.path.clone()));
         let (before, mut skipped) = (self.rows.len(), 0);
+        let mut lines = LineCounter::new(source);
+        citations.start_file(&source.path);
         read_table(source, &GEOFEED, diagnostics, |[prefix, country, region, city, _], diagnostics| {
             let block = prefix.parse::<Prefix>().map_err(|_| (&prefix, "prefix"));
             let mut place = || self.place(&country, &region, diagnostics).map_err(|_| (&country, "country"));
             match block.and_then(|block| Ok((block, place()?))) {
-                Ok((prefix, mut place)) => {
+                Ok((block, mut place)) => {
+                    citations.add(block, None, lines.line_at(prefix.offset()));
                     place.location = gazetteer::city(&place, city.text());
                     let place = gazetteer::complete(place);
-                    self.rows.push(Row { prefix, place, asn: None, origin: origin.clone(), geofeed: Some(position) });
+                    self.rows.push(Row {
+                        prefix: block,
+                        place,
+                        asn: None,
+                        origin: origin.clone(),
+                        geofeed: Some(position),
+                    });
                 }
                 Err((cell, column)) => {
                     skipped += 1;
@@ -111,7 +136,7 @@ impl RowReader {
 
     fn read_networks(&mut self, source: &Arc<Source>, diagnostics: &mut Diagnostics) {
         let path = Arc::new(source.path.clone());
-        let mut lines = LineCounter { text: source.text.as_bytes(), offset: 0, line: 1 };
+        let mut lines = LineCounter::new(source);
         let mut listed = Vec::new();
         read_table(source, &NETWORKS, diagnostics, |[cell, north, east, country, region, asn], diagnostics| {
             let (prefix, line) = (cell.parse()?, lines.line_at(cell.offset()));
@@ -183,7 +208,11 @@ struct LineCounter<'a> {
     line: u32,
 }
 
-impl LineCounter<'_> {
+impl<'a> LineCounter<'a> {
+    fn new(source: &'a Source) -> Self {
+        Self { text: source.text.as_bytes(), offset: 0, line: 1 }
+    }
+
     fn line_at(&mut self, offset: usize) -> u32 {
         self.line += self.text[self.offset..offset].iter().filter(|&&byte| byte == b'\n').count() as u32;
         self.offset = offset;

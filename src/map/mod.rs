@@ -2,8 +2,10 @@
 
 mod absorb;
 mod base;
+mod citations;
 mod database;
 mod divider;
+mod evidence;
 mod excerpt;
 mod files;
 mod gazetteer;
@@ -29,6 +31,7 @@ mod tests;
 mod view;
 mod world;
 
+pub use evidence::Evidence;
 pub use learning::{Effects, RoundTrips, Sample, WIDEST_PREFIX};
 pub use network::{NetworkId, Origin};
 pub use place::Place;

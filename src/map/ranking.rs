@@ -79,7 +79,11 @@ impl Ranker {
 
     /// The round trip that the distance suggests.
     pub fn estimate(&self, point: Option<Point>, cluster: ClusterId) -> Option<Score> {
-        Some(Score::from_kilometres(point?.kilometres_to(self.points[cluster.index()]?)))
+        self.kilometres(point, cluster).map(Score::from_kilometres)
+    }
+
+    pub fn kilometres(&self, point: Option<Point>, cluster: ClusterId) -> Option<f64> {
+        Some(point?.kilometres_to(self.points[cluster.index()]?))
     }
 
     /// The clusters that are the nearest of some class, cost included, in rising order.

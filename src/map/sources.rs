@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use super::citations::Citations;
 use super::network::Origin;
 use super::packed::Packed;
 use super::place::Place;
@@ -17,6 +18,7 @@ pub struct Sources {
     /// Of two rows with the same prefix, the later wins.
     pub rows: Vec<Row>,
     pub latency: Latency,
+    pub citations: Citations,
 }
 
 /// A geo database, or the built-in table.
@@ -61,6 +63,12 @@ impl Geo {
 
 impl Default for Sources {
     fn default() -> Self {
-        Self { geo: Geo::new(Origin::Unlisted, None), asns: Runs::new(None), rows: Vec::new(), latency: Latency::new() }
+        Self {
+            geo: Geo::new(Origin::Unlisted, None),
+            asns: Runs::new(None),
+            rows: Vec::new(),
+            latency: Latency::new(),
+            citations: Citations::default(),
+        }
     }
 }

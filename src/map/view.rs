@@ -214,7 +214,7 @@ impl Map {
     }
 
     /// An unused slot is at home in the first network, which every map has.
-    fn home(&self, network: NetworkId) -> NetworkId {
+    pub(super) fn home(&self, network: NetworkId) -> NetworkId {
         if network.index() < self.network_count() {
             return network;
         }

@@ -9,7 +9,7 @@ use std::time::{Instant, SystemTime};
 use arc_swap::ArcSwap;
 
 use super::counters::QueryCounters;
-use super::explanation::{self, Explanation, NotSteered};
+use super::explanation::{self, ExplainError, Explanation};
 use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
 use super::query_log::QueryLog;
 use super::question::Question;
@@ -75,7 +75,7 @@ impl Live {
         }
     }
 
-    pub fn explain(&self, question: &Question) -> Result<Explanation, NotSteered> {
+    pub fn explain(&self, question: &Question) -> Result<Explanation, ExplainError> {
         let snapshot = self.snapshots.load_full();
         let Generation { tables, learning, .. } = &*snapshot.generation;
         let explanation = explanation::explain(tables, &snapshot.round, Some(&snapshot), question)?;

@@ -16,6 +16,8 @@ pub struct Question {
     pub client: Client,
     /// Where the query comes from; `None` is the client itself.
     pub resolver: Option<Client>,
+    /// An address, a server or a cluster that was expected in the answer.
+    pub why_not: Option<String>,
 }
 
 /// In lower case. It shows without the final dot.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrayvec::ArrayVec;
 use tempfile::TempDir;
 
-use super::explanation::{NotSteered, Outcome};
+use super::explanation::{ExplainError, NotSteered, Outcome};
 use super::responder::{answer_batch, bare_failure};
 use super::status::Condition;
 use super::*;
@@ -97,7 +97,7 @@ fn files_alone_explain_an_answer_or_why_there_is_none() {
     let tables = tables();
     let explain = |name: &str, query_type: &str, client: &str| {
         let (name, query_type, client) = (name.parse().unwrap(), query_type.parse().unwrap(), client.parse().unwrap());
-        tables.explain(&Question { name, query_type, client, resolver: None })
+        tables.explain(&Question { name, query_type, client, resolver: None, why_not: None })
     };
     let nearest = explain("WWW.cdn.example.", "a", "198.51.100.9").unwrap();
     assert_eq!((nearest.serial, nearest.answers[0].cluster.as_deref()), (Some(7), Some("fra")));
@@ -109,8 +109,14 @@ fn files_alone_explain_an_answer_or_why_there_is_none() {
     assert_eq!(ruled.rule.unwrap().matched, "203.0.113.0/24");
 
     assert_eq!(explain("a7.cdn.example", "AAAA", "198.51.100.9").unwrap().outcome, Outcome::NoData);
-    assert!(matches!(explain("cdn.example", "A", "198.51.100.9"), Err(NotSteered::Static(_))));
-    assert!(matches!(explain("a7.other.example", "A", "198.51.100.9"), Err(NotSteered::OutsideZones(_))));
+    assert!(matches!(
+        explain("cdn.example", "A", "198.51.100.9"),
+        Err(ExplainError::NotSteered(NotSteered::Static(_)))
+    ));
+    assert!(matches!(
+        explain("a7.other.example", "A", "198.51.100.9"),
+        Err(ExplainError::NotSteered(NotSteered::OutsideZones(_)))
+    ));
 }
 
 #[test]

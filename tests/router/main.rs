@@ -7,6 +7,7 @@ mod abuse;
 mod agent;
 mod demo;
 mod encrypted;
+mod explaining;
 mod failover;
 mod harness;
 mod joining;

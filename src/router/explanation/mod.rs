@@ -1,20 +1,28 @@
 //! Why a client gets the answer that it gets, by name and not by id, as the API sends it.
 
+mod cluster;
+mod server;
+mod why_not;
+
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::cluster::{Candidate, ScoreSource, Standing};
+pub use self::server::Server;
+use self::why_not::Inquiry;
+pub use self::why_not::{Cause, Finding};
 use super::latency::HeldRoundTrip;
-use super::question::Question;
+use super::question::{QueryType, Question};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
 use super::status::Unit;
 use crate::answer::Ask;
-use crate::config::{Config, Family, Prefix, Selector, WhenDown};
-use crate::control::{self, Control, Round};
-use crate::map::{Basis, Located, WinningRule};
+use crate::config::{ClassId, Config, Family, Prefix, Selector, UnknownName, WhenDown};
+use crate::control::{Control, Round};
+use crate::map::{Located, NetworkId, WinningRule};
 use crate::zone::WireName;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -40,6 +48,8 @@ pub struct Explanation {
     /// Best first.
     pub clusters: Vec<Candidate>,
     pub round_trips: Vec<HeldRoundTrip>,
+    /// Empty unless it was asked.
+    pub why_not: Vec<Finding>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,7 +64,7 @@ pub enum Source {
 pub struct Network {
     pub place: String,
     pub asn: Option<u32>,
-    /// The file or table that placed it.
+    /// The file and line, or the table, that placed it.
     pub origin: String,
     /// The clients to whom a resolver may give the same answer.
     pub scope: String,
@@ -92,48 +102,6 @@ pub struct Answer {
     pub addresses: Vec<IpAddr>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Candidate {
-    pub name: String,
-    pub score_ms: Option<f64>,
-    /// `rule`, `measured`, `distance` or `unknown`.
-    pub ranked_by: String,
-    pub standing: Standing,
-    pub share: f64,
-    pub capacity: Option<f64>,
-    pub demand: f64,
-    pub k: u8,
-    /// In the serial's order. Empty unless the client is seated here.
-    pub servers: Vec<Server>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Standing {
-    Seated,
-    Full,
-    Down,
-    Spare,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Server {
-    pub name: String,
-    pub address: IpAddr,
-    pub role: Role,
-    pub last_error: Option<String>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Role {
-    Answered,
-    Standby,
-    /// It ran over its share, and passed the serial to the next server.
-    Passed,
-    Down,
-}
-
 #[derive(Debug, thiserror::Error)]
 pub enum NotSteered {
     #[error("{0} is in none of the zones, so queries for it are refused; if it is a CNAME, explain its target")]
@@ -142,9 +110,30 @@ pub enum NotSteered {
     Static(String),
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum ExplainError {
+    #[error(transparent)]
+    NotSteered(#[from] NotSteered),
+    #[error("cannot say why not: {0}")]
+    WhyNot(#[from] UnknownName),
+}
+
+/// What all parts of one explanation are made from.
+struct Scene<'a> {
+    config: &'a Config,
+    round: &'a Round,
+    live: Option<&'a Snapshot>,
+    query_type: QueryType,
+    class: ClassId,
+    network: NetworkId,
+    /// The client's address, or the resolver's if that decides.
+    located: IpAddr,
+    is_down: bool,
+}
+
 impl Tables {
     /// Explains from the files alone.
-    pub fn explain(&self, question: &Question) -> Result<Explanation, NotSteered> {
+    pub fn explain(&self, question: &Question) -> Result<Explanation, ExplainError> {
         let round = Control::new(Arc::clone(&self.config), Arc::clone(&self.map), 1).step(|_, _| true, Duration::ZERO);
         explain(self, &round, None, question)
     }
@@ -155,11 +144,12 @@ pub(super) fn explain(
     round: &Round,
     live: Option<&Snapshot>,
     question: &Question,
-) -> Result<Explanation, NotSteered> {
+) -> Result<Explanation, ExplainError> {
     let name = question.name.to_string();
     let Some((service_id, serial)) = catalog.steered(&question.name.name) else {
         let is_ours = catalog.zone_of(&WireName::from(&question.name.name)).is_some();
-        return Err(if is_ours { NotSteered::Static(name) } else { NotSteered::OutsideZones(name) });
+        let error = if is_ours { NotSteered::Static(name) } else { NotSteered::OutsideZones(name) };
+        return Err(error.into());
     };
     let service = &config.services[service_id.index()];
     let (client, resolver) = (question.client.0, question.resolver.map(|resolver| resolver.0));
@@ -167,16 +157,29 @@ pub(super) fn explain(
     let ask = Ask { service: service_id, serial, family, resolver: resolver.unwrap_or(client), subnet: Some(client) };
 
     let trace = round.explain(&ask);
+    let map = &round.steering.map;
+    let Located { network: network_id, scope } = map.locate_client(ask.resolver, ask.subnet);
+    let (network, is_resolvers) = (map.network(network_id), map.locate(client).network != network_id);
+    // With the servers that have joined.
+    let roster = &*round.steering.config;
+    let class = &config.classes[service.class.index()];
+    let scene = Scene {
+        config: roster,
+        round,
+        live,
+        query_type: question.query_type,
+        class: service.class,
+        network: network_id,
+        located: if is_resolvers { ask.resolver } else { client },
+        is_down: trace.as_ref().is_some_and(|trace| trace.is_down),
+    };
     let candidates = trace.iter().flat_map(|trace| &trace.candidates);
-    let clusters: Vec<_> = candidates.map(|it| Candidate::new(it, config, round, live, family)).collect();
+    let clusters: Vec<_> = candidates.map(|found| Candidate::new(found, &scene)).collect();
     let (outcome, answers) = match &trace {
         Some(trace) => answers(&clusters, trace.is_down.then_some(&service.when_down), family),
         None => (Outcome::NoData, Vec::new()),
     };
-    let map = &round.steering.map;
-    let Located { network: network_id, scope } = map.locate_client(ask.resolver, ask.subnet);
-    let network = map.network(network_id);
-    Ok(Explanation {
+    let mut explanation = Explanation {
         source: if live.is_some() { Source::Router } else { Source::Files },
         name,
         query_type: question.query_type.to_string(),
@@ -184,14 +187,14 @@ pub(super) fn explain(
         resolver,
         service: service.name.clone(),
         serial: serial.map(|serial| serial.0),
-        class: config.classes[service.class.index()].name.clone(),
+        class: class.name.clone(),
         ttl: service.ttl,
         network: Network {
             place: network.place.to_string(),
             asn: network.asn,
-            origin: network.origin.to_string(),
+            origin: map.origin(network_id, scene.located),
             scope: Prefix::new(client, scope).map_or_else(|_| client.to_string(), |prefix| prefix.to_string()),
-            is_resolvers: map.locate(client).network != network_id,
+            is_resolvers,
         },
         rule: map.rule(network_id, service.class).map(|rule| Rule::new(rule, config)),
         demand: trace.map_or(0.0, |trace| trace.demand),
@@ -200,78 +203,33 @@ pub(super) fn explain(
         answers,
         clusters,
         round_trips: Vec::new(),
-    })
+        why_not: Vec::new(),
+    };
+    if let Some(target) = &question.why_not {
+        explanation.why_not =
+            Inquiry { scene: &scene, explanation: &explanation, when_down: &service.when_down }.about(target)?;
+    }
+    Ok(explanation)
 }
 
 /// `when_down` is given if it decides.
 fn answers(clusters: &[Candidate], when_down: Option<&WhenDown>, family: Family) -> (Outcome, Vec<Answer>) {
-    let (outcome, mut answers) = match when_down {
-        None => (Outcome::Steered, clusters.iter().map(Candidate::answer).collect()),
-        Some(WhenDown::Serve) => (Outcome::DownServe, clusters.iter().map(Candidate::answer).collect()),
-        Some(WhenDown::ServFail) => (Outcome::Servfail, Vec::new()),
-        Some(WhenDown::Addresses(all)) => {
-            let addresses = all.iter().copied().filter(|&address| Family::of(address) == family).collect();
-            (Outcome::DownFallback, vec![Answer { cluster: None, share: 1.0, addresses }])
-        }
+    let answer = |cluster: &Candidate| Answer {
+        cluster: Some(cluster.name.clone()),
+        share: cluster.share,
+        addresses: cluster.answered().map(|server| server.address).collect(),
     };
-    answers.retain(|answer| !answer.addresses.is_empty());
+    let mut answers: Vec<_> = clusters.iter().map(answer).filter(|answer| !answer.addresses.is_empty()).collect();
     answers.sort_by(|a, b| b.share.total_cmp(&a.share));
-    (if answers.is_empty() { Outcome::Servfail } else { outcome }, answers)
-}
-
-impl Candidate {
-    fn new(
-        found: &control::Candidate,
-        config: &Config,
-        round: &Round,
-        live: Option<&Snapshot>,
-        family: Family,
-    ) -> Self {
-        let (standing, share) = match found.standing {
-            control::Standing::Seated { share } => (Standing::Seated, share),
-            control::Standing::Full => (Standing::Full, 0.0),
-            control::Standing::Down => (Standing::Down, 0.0),
-            control::Standing::Spare => (Standing::Spare, 0.0),
-        };
-        let ranked_by = match found.choice.basis {
-            Basis::Rule => "rule",
-            Basis::Measured => "measured",
-            Basis::Distance => "distance",
-            Basis::Unknown => "unknown",
-        };
-        let servers = found.servers.iter().filter_map(|&(id, role)| {
-            let server = &round.steering.config.servers[id.index()];
-            let role = match role {
-                control::Role::Answered => Role::Answered,
-                control::Role::Standby => Role::Standby,
-                control::Role::Passed => Role::Passed,
-                control::Role::Down => Role::Down,
-            };
-            let last_error = live.and_then(|snapshot| snapshot.last_error(id, family));
-            Some(Server { name: server.name.clone(), address: server.address(family)?, role, last_error })
-        });
-        let (cluster, score) = (found.choice.cluster.index(), found.choice.score);
-        let state = &round.clusters[cluster];
-        Self {
-            name: config.clusters[cluster].name.clone(),
-            score_ms: (!round.steering.map.is_guess(found.choice)).then(|| score.milliseconds()),
-            ranked_by: ranked_by.to_owned(),
-            standing,
-            share,
-            capacity: state.capacity,
-            demand: state.demand,
-            k: found.k,
-            servers: servers.collect(),
-        }
-    }
-
-    fn answer(&self) -> Answer {
-        let answered = self.servers.iter().filter(|server| server.role == Role::Answered);
-        Answer {
-            cluster: Some(self.name.clone()),
-            share: self.share,
-            addresses: answered.map(|it| it.address).collect(),
-        }
+    let addresses: Vec<_> = match when_down {
+        Some(WhenDown::Addresses(all)) => all.iter().copied().filter(|&it| Family::of(it) == family).collect(),
+        _ => Vec::new(),
+    };
+    match when_down {
+        _ if !addresses.is_empty() => (Outcome::DownFallback, vec![Answer { cluster: None, share: 1.0, addresses }]),
+        _ if answers.is_empty() => (Outcome::Servfail, answers),
+        Some(_) => (Outcome::DownServe, answers),
+        None => (Outcome::Steered, answers),
     }
 }
 
