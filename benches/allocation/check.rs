@@ -23,7 +23,7 @@ struct Node {
 }
 
 /// Panics at a fault.
-pub fn check(world: &mut World, outcome: &Outcome) -> Findings {
+pub fn check(world: &World, outcome: &Outcome) -> Findings {
     let node = |room: u64| Node { room, worst_loss: Cost::MIN, best_refused: Cost::MAX };
     let class_limits = outcome.limits.iter().map(|limit| limit.classes.first().map_or(u64::MAX, |class| class.1.0));
     let mut totals: Vec<_> = outcome.limits.iter().map(|limit| node(limit.total.0)).collect();

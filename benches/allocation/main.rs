@@ -16,15 +16,15 @@ fn main() {
     println!("     units  round          seconds  heap MB  full clusters  spilled demand  split units");
     for units in [2_000_000, 20_000_000] {
         let (mut world, mut held) = measure(|| World::new(units, CLUSTERS));
-        let (first, heap) = round("from nothing", &mut world, &Prices::default(), held.bytes_current);
+        let (first, heap) = round("from nothing", &world, &Prices::default(), held.bytes_current);
         let prices = first.prices.clone();
         held += heap;
         world.change(first);
-        round("next", &mut world, &prices, held.bytes_current);
+        round("next", &world, &prices, held.bytes_current);
     }
 }
 
-fn round(name: &str, world: &mut World, prices: &Prices, held: i64) -> (Outcome, allocation_counter::AllocationInfo) {
+fn round(name: &str, world: &World, prices: &Prices, held: i64) -> (Outcome, allocation_counter::AllocationInfo) {
     let ((problem, lists), start) = (world.problem(), Instant::now());
     let (outcome, heap) = measure(|| allocate(problem, lists, prices));
     let (seconds, megabytes) = (start.elapsed().as_secs_f64(), (held as f64 + heap.bytes_max as f64) / 1e6);

@@ -94,7 +94,7 @@ impl World {
         }
     }
 
-    pub fn problem(&mut self) -> (Problem<'_>, &mut Lists) {
+    pub fn problem(&self) -> (Problem<'_>, &Lists) {
         let Self { units, reaches, targets, capacities, lists } = self;
         (Problem { units, reaches, targets, capacities }, lists)
     }
@@ -116,7 +116,7 @@ impl World {
 
 impl Costs for Lists {
     #[inline]
-    fn quotes(&mut self, unit: usize) -> impl Iterator<Item = Quote> {
+    fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote> {
         let ((costs, clusters), failed) = (&self.choices[unit], self.failed);
         let seat = self.last.as_ref().and_then(|last| last.seats[unit]);
         let split = self.last.as_ref().filter(|_| seat.is_none()).map_or(&[][..], |last| {

@@ -13,6 +13,15 @@ pub struct Problem<'a> {
     pub capacities: &'a [CapacityTree],
 }
 
+impl Problem<'_> {
+    /// By cluster, whether any reach holds it.
+    pub(super) fn reached(self) -> Vec<bool> {
+        let mut is_reached = vec![false; self.targets.len()];
+        self.reaches.iter().flat_map(|reach| &reach.clusters).for_each(|at| is_reached[at.index()] = true);
+        is_reached
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Unit {
     pub demand: Demand,

@@ -2,8 +2,10 @@
 //!
 //! A cost is the score in microseconds, bent so that it never falls along a list that a rule has ordered.
 
+use std::sync::OnceLock;
+
 use crate::allocation::{Cost, Costs, Quote};
-use crate::config::Cluster;
+use crate::config::Config;
 use crate::map::{Basis, Choice, Map};
 use crate::steering::{MapUnit, Pools, Seats, UnitId};
 
@@ -23,20 +25,31 @@ const PREFERENCE: Cost = 1 << 24;
 const LAST_PREFERENCE: usize = 254;
 
 /// A list that is read to its end is made this many times longer.
-const GROWTH: usize = 4;
+const GROWTH: usize = 3;
 
-/// Choices past those that the map holds, by network and class. Finding them means ranking every cluster, and the
-/// same units need them in each round.
-#[derive(Debug, Default)]
-pub struct LongChoices(Vec<Box<[Choice]>>);
+/// Choices past those that the map holds, by network and class. They are slow to find, and the same units need them
+/// in each round.
+#[derive(Debug)]
+pub struct LongChoices {
+    sequels: Vec<Sequel>,
+    classes: usize,
+}
+
+/// What follows some choices, found when it is first read.
+type Sequel = OnceLock<Box<Stretch>>;
+
+#[derive(Debug)]
+struct Stretch {
+    choices: Box<[Choice]>,
+    sequel: Sequel,
+}
 
 pub struct Ranking<'a> {
     pub map: &'a Map,
-    pub clusters: &'a [Cluster],
     pub pools: &'a Pools,
     /// Where the last round put each unit.
     pub seats: &'a Seats,
-    pub long: &'a mut LongChoices,
+    pub long: &'a LongChoices,
 }
 
 #[derive(Clone, Copy)]
@@ -55,7 +68,7 @@ pub struct UnitLists<'a> {
 
 impl Costs for UnitLists<'_> {
     #[inline]
-    fn quotes(&mut self, unit: usize) -> impl Iterator<Item = Quote> {
+    fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote> {
         self.ranking.quotes(self.units[unit])
     }
 }
@@ -63,51 +76,100 @@ impl Costs for UnitLists<'_> {
 impl Ranking<'_> {
     /// Each is worked out as it is read.
     #[inline]
-    pub fn quotes(&mut self, listed: Listed) -> impl Iterator<Item = Quote> {
-        let Self { map, clusters, pools, seats, .. } = *self;
-        let Listed { id, unit, length } = listed;
-        let short = map.choices(unit.network, unit.class);
-        let choices = (0..).map_while(move |at| short.get(at).copied().or_else(|| self.long.get(map, &listed, at)));
-        let usable = choices.filter(move |choice| pools.can_serve(choice.cluster, unit.class, unit.family));
-        let (mut last, mut offset): (Option<(Basis, Quote)>, Cost) = (None, 0);
-        usable.take(length).map(move |choice| {
-            let mut cost = Cost::from(choice.score.0) + offset;
-            if let Some((basis, quote)) = last {
-                let least = quote.cost + if basis == Basis::Unknown { 0 } else { LEAST_LOSS };
-                // After a rule, the rest keep their differences. Else the order is off only by a small margin.
-                let bent = if basis == Basis::Rule { (least - cost).max(0) } else { 0 };
-                let passed = Cost::from(quote.standing) * PREFERENCE;
-                (cost, offset) = (cost.max(least) + passed, offset + bent + passed);
-            }
-            let switching = match choice.basis {
-                _ if seats.holds(id, choice.cluster) => 0,
-                Basis::Unknown | Basis::Rule => TOKEN_SWITCHING,
-                _ => choice.score.0 / SWITCHING_DIVISOR,
-            };
-            let prefers_any = !clusters[choice.cluster.index()].prefer.is_empty();
-            let preference = prefers_any.then(|| map.cluster_preference(unit.network, choice.cluster)).flatten();
-            let standing = preference.map_or(0, |place| (LAST_PREFERENCE - place.min(LAST_PREFERENCE - 1)) as u8);
-            let quote = Quote { cluster: choice.cluster, cost, switching, standing };
-            last = Some((choice.basis, quote));
-            quote
+    pub fn quotes(&self, listed: Listed) -> impl Iterator<Item = Quote> {
+        let short = self.map.choices(listed.unit.network, listed.unit.class);
+        Quotes {
+            ranking: self,
+            listed,
+            is_preferred: self.map.is_preferred(listed.unit.network),
+            choices: short.iter(),
+            sequel: None,
+            known: short.len(),
+            least: 0,
+            passed: 0,
+            follows_rule: false,
+            offset: 0,
+        }
+    }
+
+    /// The stretch after the first `known` choices. `sequel` is that of the last stretch, if there was one.
+    fn stretch<'a>(&'a self, unit: MapUnit, sequel: Option<&'a Sequel>, known: usize) -> &'a Stretch {
+        let sequel = sequel.unwrap_or_else(|| {
+            let class = self.map.first_ranked_alike(unit.network, unit.class);
+            &self.long.sequels[unit.network.index() * self.long.classes + class.index()]
+        });
+        sequel.get_or_init(|| {
+            let choices = self.map.best_choices(unit.network, unit.class, known * GROWTH);
+            Box::new(Stretch { choices: choices[known..].into(), sequel: Sequel::new() })
         })
     }
 }
 
 impl LongChoices {
-    #[inline]
-    fn get(&mut self, map: &Map, listed: &Listed, position: usize) -> Option<Choice> {
-        // Both families of a network and class have the same choices.
-        let slot = listed.id.0 / 2;
-        let known = self.0.get(slot).and_then(|choices| choices.get(position)).copied();
-        known.or_else(|| self.extend(map, listed.unit, slot, position))
+    pub fn new(config: &Config, map: &Map) -> Self {
+        let classes = config.classes.len();
+        Self { sequels: std::iter::repeat_with(Sequel::new).take(map.id_count() * classes).collect(), classes }
     }
+}
 
-    #[cold]
-    fn extend(&mut self, map: &Map, unit: MapUnit, slot: usize, position: usize) -> Option<Choice> {
-        let all = map.all_choices(unit.network, unit.class);
-        self.0.resize(self.0.len().max(slot + 1), Box::default());
-        self.0[slot] = all[..all.len().min((position + 1) * GROWTH)].into();
-        all.get(position).copied()
+struct Quotes<'a> {
+    ranking: &'a Ranking<'a>,
+    /// Its length counts down.
+    listed: Listed,
+    /// Whether any cluster prefers the network.
+    is_preferred: bool,
+    /// The rest of the stretch that is being read, what follows it, and how many choices there are up to its end.
+    choices: std::slice::Iter<'a, Choice>,
+    sequel: Option<&'a Sequel>,
+    known: usize,
+    /// From the last quote: the least cost of the next, and what passing it adds to that.
+    least: Cost,
+    passed: Cost,
+    follows_rule: bool,
+    /// What bending has added so far.
+    offset: Cost,
+}
+
+impl Quotes<'_> {
+    #[inline(always)]
+    fn next_usable(&mut self) -> Option<Choice> {
+        let MapUnit { class, family, .. } = self.listed.unit;
+        self.listed.length = self.listed.length.checked_sub(1)?;
+        loop {
+            if self.choices.len() == 0 {
+                let stretch = self.ranking.stretch(self.listed.unit, self.sequel, self.known);
+                (self.choices, self.sequel) = (stretch.choices.iter(), Some(&stretch.sequel));
+                self.known += stretch.choices.len();
+            }
+            let choice = *self.choices.next()?;
+            if self.ranking.pools.can_serve(choice.cluster, class, family) {
+                return Some(choice);
+            }
+        }
+    }
+}
+
+impl Iterator for Quotes<'_> {
+    type Item = Quote;
+
+    // Most of a step is spent in loops over this.
+    #[inline(always)]
+    fn next(&mut self) -> Option<Quote> {
+        let Choice { cluster, score, basis } = self.next_usable()?;
+        let unbent = Cost::from(score.0) + self.offset;
+        let cost = unbent.max(self.least) + self.passed;
+        // After a rule, the rest keep their differences. Else the order is off only by a small margin.
+        self.offset += if self.follows_rule { cost - unbent } else { self.passed };
+        let switching = match basis {
+            _ if self.ranking.seats.holds(self.listed.id, cluster) => 0,
+            Basis::Unknown | Basis::Rule => TOKEN_SWITCHING,
+            _ => score.0 / SWITCHING_DIVISOR,
+        };
+        let preference =
+            self.is_preferred.then(|| self.ranking.map.cluster_preference(self.listed.unit.network, cluster));
+        let standing = preference.flatten().map_or(0, |place| (LAST_PREFERENCE - place.min(LAST_PREFERENCE - 1)) as u8);
+        self.least = cost + if basis == Basis::Unknown { 0 } else { LEAST_LOSS };
+        (self.passed, self.follows_rule) = (Cost::from(standing) * PREFERENCE, basis == Basis::Rule);
+        Some(Quote { cluster, cost, switching, standing })
     }
 }

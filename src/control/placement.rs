@@ -62,13 +62,13 @@ impl Placer {
     pub fn new(config: Arc<Config>, map: Arc<Map>) -> Self {
         let (units, reaches) = (Units::new(&config, &map), Reaches::new(&config, &map));
         let (as_if_healthy, seats) = (Supply::new(&config, |_, _| true), Seats::new(units.count()));
-        let (prices, long_choices) = Default::default();
+        let (prices, long_choices) = (Default::default(), LongChoices::new(&config, &map));
         Self { config, map, units, reaches, as_if_healthy, seats, prices, long_choices }
     }
 
     pub fn follow(&mut self, map: Arc<Map>) {
         self.reaches = Reaches::new(&self.config, &map);
-        self.long_choices = LongChoices::default();
+        self.long_choices = LongChoices::new(&self.config, &map);
         self.map = map;
     }
 
@@ -105,24 +105,14 @@ impl Placer {
         }
 
         let (mut seats, mut splits) = (Seats::new(self.units.count()), Splits::new());
-        let mut long_choices = std::mem::take(&mut self.long_choices);
         for market in [up, down].iter().filter(|market| market.reaches.iter().any(|reach| !reach.clusters.is_empty())) {
-            self.prices[usize::from(market.is_down)] =
-                self.seat(market, demands, &mut long_choices, &mut seats, &mut splits);
+            self.prices[usize::from(market.is_down)] = self.seat(market, demands, &mut seats, &mut splits);
         }
-        self.long_choices = long_choices;
         self.seats.clone_from(&seats);
         Placement { clusters: self.sum_up(&seats, demands), seats, splits }
     }
 
-    fn seat(
-        &self,
-        market: &Market,
-        demands: &[(UnitId, f64)],
-        long: &mut LongChoices,
-        seats: &mut Seats,
-        splits: &mut Splits,
-    ) -> Prices {
+    fn seat(&self, market: &Market, demands: &[(UnitId, f64)], seats: &mut Seats, splits: &mut Splits) -> Prices {
         let Market { unsteered, ceilings, .. } = *market;
         let total: f64 = demands.iter().map(|unit| unit.1).sum();
         let scale = (TOTAL_PARTS_LOG2 - total.max(f64::EPSILON).log2().ceil()).exp2();
@@ -148,10 +138,10 @@ impl Placer {
             targets: &targets,
             capacities: &limits(market.supply, unsteered, 1.0, scale),
         };
-        let (clusters, pools) = (&self.config.clusters[..], &*market.supply.pools);
-        let ranking = Ranking { map: &self.map, clusters, pools, seats: &self.seats, long };
-        let mut lists = UnitLists { ranking, units: &active };
-        let allocation = allocate(problem, &mut lists, &self.prices[usize::from(market.is_down)]);
+        let ranking =
+            Ranking { map: &self.map, pools: &market.supply.pools, seats: &self.seats, long: &self.long_choices };
+        let lists = UnitLists { ranking, units: &active };
+        let allocation = allocate(problem, &lists, &self.prices[usize::from(market.is_down)]);
 
         for parts in allocation.splits.chunk_by(|a, b| a.unit == b.unit) {
             let shares: Vec<_> = parts.iter().map(|part| (part.cluster, part.demand.0 as f64)).collect();

@@ -154,6 +154,12 @@ impl Map {
         }
     }
 
+    /// The first class that shares this one's list for the network, and so all of its choices.
+    pub fn first_ranked_alike(&self, network: NetworkId, class: ClassId) -> ClassId {
+        let (list, mut earlier) = (self.choices(network, class), (0..class.index()).map(ClassId::from_index));
+        earlier.find(|&earlier| std::ptr::eq(self.choices(network, earlier), list)).unwrap_or(class)
+    }
+
     /// The first `count` of [`Self::all_choices`], found without looking at every cluster.
     pub fn best_choices(&self, network: NetworkId, class: ClassId, count: usize) -> Vec<Choice> {
         let mut choices =
@@ -185,6 +191,11 @@ impl Map {
             position: (found.rule, found.matched),
             only: rule.only,
         })
+    }
+
+    /// Whether any cluster's `prefer` matches the network.
+    pub fn is_preferred(&self, network: NetworkId) -> bool {
+        !self.network(network).treatment.preferences.is_empty()
     }
 
     /// The first position in the cluster's `prefer` that matches the network.

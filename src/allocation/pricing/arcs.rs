@@ -20,6 +20,8 @@ pub struct Arcs {
     /// By node.
     pub leaving: Vec<Vec<End>>,
     pub entering: Vec<Vec<End>>,
+    /// How many moves have been listed.
+    pub listed: usize,
     /// By node, its arc up. The arc down is the next.
     ups: Vec<ArcId>,
     exits: HashMap<(u32, u32), u32>,
@@ -39,6 +41,8 @@ pub struct Arc {
     pub way: Way,
     /// No move this way that is not listed adds as little as this to the cost.
     pub guard: Cost,
+    /// No unit that started at `from` has a smaller margin this way. [`NEVER`] if the arc needs no guard.
+    pub least_margin: Cost,
     pub moves: BinaryHeap<Reverse<Move>>,
 }
 
@@ -68,6 +72,7 @@ impl Arcs {
             costs: Vec::new(),
             leaving: vec![Vec::new(); count],
             entering: vec![Vec::new(); count],
+            listed: 0,
             ups: vec![0; count],
             exits: HashMap::default(),
             holds_up_empty_nodes: false,
@@ -110,6 +115,7 @@ impl Arcs {
 
     pub fn list(&mut self, from: NodeId, to: NodeId, listed: Move) {
         let arc = self.exit(from, to);
+        self.listed += 1;
         self.all[arc].moves.push(Reverse(listed));
         self.costs[arc] = self.costs[arc].min(listed.added);
     }
@@ -125,7 +131,7 @@ impl Arcs {
 
     fn add(&mut self, from: NodeId, to: NodeId, way: Way) -> ArcId {
         let arc = self.all.len();
-        self.all.push(Arc { from, to, way, guard: NEVER, moves: BinaryHeap::new() });
+        self.all.push(Arc { from, to, way, guard: NEVER, least_margin: NEVER, moves: BinaryHeap::new() });
         self.costs.push(NEVER);
         self.leaving[from].push(End { node: to as u32, arc: arc as u32 });
         self.entering[to].push(End { node: from as u32, arc: arc as u32 });

@@ -3,13 +3,19 @@
 //! Each node has a guard on the arc to each of its neighbours: a move that carries nothing, and costs less than that
 //! of any sleeper. Prices that leave no arc cheaper than free thus keep every sleeper at its cheapest node. Demand that
 //! is stopped by a guard wakes the node's next octave, so the band grows only where it must.
+//!
+//! The guard towards the root stands for the clusters past the node's horizon, which is as far as its units' lists
+//! were read. Demand that is stopped there wakes nobody: the lists are read farther, and the node gains neighbours.
 
 use super::arcs::{ArcId, Arcs, Move, StakeId, Way};
 use super::costs::{BATCH, Cost, Costs, NEVER, Quote};
 use super::nodes::{NodeId, Nodes};
-use super::sleepers::{Octave, Sleepers, octave, when_passed};
+use super::sleepers::{OUTRANKING, Octave, Sleepers, octave};
 use crate::allocation::amounts::Demand;
 use crate::config::ClusterId;
+
+/// A horizon that is reached moves this many times farther.
+const HORIZON_GROWTH: Cost = 3;
 
 pub struct Band<'a> {
     pub nodes: Nodes<'a>,
@@ -21,7 +27,6 @@ pub struct Band<'a> {
     dozing: Vec<Vec<(Octave, StakeId)>>,
     /// By node, the prices from which margins are measured.
     start: Vec<Cost>,
-    horizon: Cost,
     read: Vec<Quote>,
 }
 
@@ -32,25 +37,34 @@ pub struct Stake {
     pub cluster: ClusterId,
     pub demand: Demand,
     pub cost: Cost,
-    node: u32,
+    pub side: Side,
+    pub standing: u8,
+    pub node: u32,
     /// A unit's stakes form a ring.
     next: StakeId,
 }
 
+/// Where a cluster is on a unit's list, against the one at which the unit started.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Side {
+    Above,
+    Start,
+    Below,
+}
+
 impl<'a> Band<'a> {
     /// Every unit starts at its cheapest node, which leaves some nodes too full and some too empty for their price.
-    pub fn new(mut nodes: Nodes<'a>, costs: &mut impl Costs, horizon: Cost) -> Self {
-        let sleepers = Sleepers::seat_all(&mut nodes, costs, horizon);
+    pub fn new(mut nodes: Nodes<'a>, costs: &impl Costs, horizon: Cost) -> Self {
+        let (sleepers, neighbours) = Sleepers::seat_all(&mut nodes, costs, horizon);
         nodes.start_draining();
         let (arcs, start, dozing) = (Arcs::new(&nodes), nodes.prices.clone(), vec![Vec::new(); nodes.all.len()]);
         let (stakes, read) = Default::default();
-        let mut band = Self { nodes, sleepers, arcs, stakes, dozing, start, horizon, read };
+        let mut band = Self { nodes, sleepers, arcs, stakes, dozing, start, read };
         for node in 0..band.nodes.all.len() {
             let Some(lowest) = band.sleepers.lowest_octave(node) else { continue };
-            // The guard towards the root stands for all clusters farther down the lists.
-            for other in band.sleepers.neighbours(node).chain([band.nodes.root()]) {
+            for (other, margin) in neighbours.of(node).chain([(band.nodes.root(), horizon)]) {
                 let arc = band.arcs.exit(node, other);
-                band.arcs.all[arc].guard = 0;
+                band.arcs.all[arc].least_margin = margin;
             }
             if lowest == 0 { band.widen(node, costs) } else { band.move_guards(node) }
         }
@@ -58,7 +72,7 @@ impl<'a> Band<'a> {
     }
 
     /// Moves up to `wanted` along an arc, for as long as the prices make that free.
-    pub fn carry(&mut self, arc: ArcId, wanted: Demand, costs: &mut impl Costs) {
+    pub fn carry(&mut self, arc: ArcId, wanted: Demand, costs: &impl Costs) {
         let (from, to, way) = (self.arcs.all[arc].from, self.arcs.all[arc].to, self.arcs.all[arc].way);
         let (free, mut left) = (self.nodes.prices[from] - self.nodes.prices[to], wanted);
         while left > Demand::ZERO && self.arcs.costs[arc] == free {
@@ -68,7 +82,7 @@ impl<'a> Band<'a> {
             }
             match self.arcs.all[arc].moves.peek().map(|first| first.0).filter(|first| first.added == free) {
                 Some(first) => left -= self.make(first, left),
-                None => self.widen(from, costs),
+                None => self.lift_guard(from, to, costs),
             }
         }
         let moved = i128::from((wanted - left).0);
@@ -77,13 +91,13 @@ impl<'a> Band<'a> {
     }
 
     /// Lists the moves of the node's next octave.
-    pub fn widen(&mut self, node: NodeId, costs: &mut impl Costs) {
+    pub fn widen(&mut self, node: NodeId, costs: &impl Costs) {
         let Some(due) = self.lowest_octave(node) else { return };
         for (_, anchor) in self.dozing[node].extract_if(.., |dozer| dozer.0 == due).collect::<Vec<_>>() {
             self.wake(self.stakes[anchor as usize].unit as usize, Some(anchor), due, costs);
         }
-        let with_tie = |unit: usize| (self.nodes.problem.units[unit].tie, unit);
-        let mut units: Vec<_> = self.sleepers.take(node, due).map(with_tie).collect();
+        let with_tie = |unit: u32| (self.nodes.problem.units[unit as usize].tie, unit as usize);
+        let mut units: Vec<_> = self.sleepers.take(node, due).into_iter().map(with_tie).collect();
         // Stakes are numbered in this order, and their numbers break ties.
         units.sort_unstable();
         for batch in units.chunks(BATCH) {
@@ -94,13 +108,19 @@ impl<'a> Band<'a> {
     }
 
     /// See [`Arcs::hold_up_empty_nodes`]. A price that this raises may pass the guards of units that have left.
-    pub fn hold_up_empty_nodes(&mut self, costs: &mut impl Costs) {
+    pub fn hold_up_empty_nodes(&mut self, costs: &impl Costs) {
         self.arcs.hold_up_empty_nodes(&mut self.nodes);
         for node in 0..self.nodes.all.len() {
-            while self.guards(node).any(|(to, guard)| guard + self.nodes.prices[to] < self.nodes.prices[node]) {
-                self.widen(node, costs);
+            while let Some(to) = self.passed_guard(node) {
+                self.lift_guard(node, to, costs);
             }
         }
+    }
+
+    /// The unit's other stakes.
+    pub fn others(&self, stake: StakeId) -> impl Iterator<Item = &Stake> {
+        let after = move |&at: &StakeId| Some(self.stakes[at as usize].next).filter(|&next| next != stake);
+        std::iter::successors(after(&stake), after).map(|other| &self.stakes[other as usize])
     }
 
     /// The node's neighbours, each with the guard towards it.
@@ -112,22 +132,60 @@ impl<'a> Band<'a> {
         self.dozing[node].iter().map(|dozer| dozer.0).chain(self.sleepers.lowest_octave(node)).min()
     }
 
+    fn passed_guard(&self, node: NodeId) -> Option<NodeId> {
+        let prices = &self.nodes.prices;
+        self.guards(node).find(|&(to, guard)| guard + prices[to] < prices[node]).map(|(to, _)| to)
+    }
+
+    fn lift_guard(&mut self, node: NodeId, to: NodeId, costs: &impl Costs) {
+        if to == self.nodes.root() { self.look_farther(node, costs) } else { self.widen(node, costs) }
+    }
+
+    /// Moves the node's horizon, and guards the ways to the clusters that come into view.
+    fn look_farther(&mut self, node: NodeId, costs: &impl Costs) {
+        let to_root = self.arcs.exit(node, self.nodes.root());
+        let old = self.arcs.all[to_root].least_margin;
+        let (mut margins, mut horizon) = (vec![NEVER; self.nodes.all.len()], NEVER);
+        let dozers = self.dozing[node].iter().map(|dozer| self.stakes[dozer.1 as usize].unit);
+        for index in dozers.chain(self.sleepers.at(node)).map(|unit| unit as usize) {
+            let (floor, entrances) = self.nodes.view(&self.nodes.problem.units[index]);
+            let mut quotes = costs.quotes(index);
+            let Some(own) = quotes.find(|quote| Some(quote.cluster) == self.sleepers.seats[index]) else { continue };
+            let priced = own.full_cost() + self.start[node];
+            for quote in quotes.skip_while(|quote| quote.cost + floor - priced < old) {
+                if quote.cost + floor - priced >= old * HORIZON_GROWTH {
+                    horizon = horizon.min(quote.cost + floor - priced);
+                    break;
+                }
+                let other = entrances[quote.cluster.index()];
+                margins[other] = margins[other].min(quote.full_cost() + self.start[other] - priced);
+            }
+        }
+        self.arcs.all[to_root].least_margin = horizon;
+        for (other, margin) in margins.into_iter().enumerate().filter(|&(_, margin)| margin < NEVER) {
+            let arc = self.arcs.exit(node, other);
+            self.arcs.all[arc].least_margin = margin.min(self.arcs.all[arc].least_margin);
+        }
+        self.move_guards(node);
+    }
+
     fn move_guards(&mut self, node: NodeId) {
-        let below_margins = self.lowest_octave(node).map(|lowest| (1 << (lowest - 1)) - 1);
-        for end in &self.arcs.leaving[node].clone() {
-            let arc = &mut self.arcs.all[end.arc as usize];
-            if arc.guard < NEVER {
-                // Lists were read as far as the horizon, so a whole region may grow that much dearer and wake nobody.
-                let least = if arc.to == self.nodes.root() { self.horizon - 1 } else { 0 };
-                let guard = |margin: Cost| margin.max(least) + self.start[node] - self.start[arc.to];
-                arc.guard = below_margins.map_or(NEVER, guard);
-                self.arcs.refresh(end.arc as usize, |_| false);
+        let least_unlisted = self.lowest_octave(node).map_or(NEVER, |lowest| 1 << (lowest - 1));
+        for at in 0..self.arcs.leaving[node].len() {
+            let id = self.arcs.leaving[node][at].arc as ArcId;
+            let arc = &mut self.arcs.all[id];
+            // Margins count on the neighbours' prices, and the horizon only on the floor under them.
+            let is_horizon = arc.to == self.nodes.root() && least_unlisted < NEVER;
+            let margin = if is_horizon { arc.least_margin } else { arc.least_margin.max(least_unlisted) };
+            let guard = if margin < NEVER { margin - 1 + self.start[node] - self.start[arc.to] } else { NEVER };
+            if std::mem::replace(&mut arc.guard, guard) != guard {
+                self.arcs.refresh(id, |_| false);
             }
         }
     }
 
     /// Lists the unit's moves up to the octave `due`. With an `anchor`, those below `due` have been listed.
-    fn wake(&mut self, index: usize, anchor: Option<StakeId>, due: Octave, costs: &mut impl Costs) {
+    fn wake(&mut self, index: usize, anchor: Option<StakeId>, due: Octave, costs: &impl Costs) {
         let (unit, seat) = (&self.nodes.problem.units[index], self.sleepers.seats[index]);
         let (mut read, mut quotes) = (std::mem::take(&mut self.read), costs.quotes(index));
         read.clear();
@@ -139,37 +197,40 @@ impl<'a> Band<'a> {
         let (floor, entrances) = self.nodes.view(unit);
         let node = entrances[own.cluster.index()];
         let (priced, passed) = (own.full_cost() + self.start[node], read.len());
-        let stake = |quote: Quote, node: NodeId, demand: Demand, next: StakeId| Stake {
+        let stake = |quote: Quote, side: Side, node: NodeId, demand: Demand, next: StakeId| Stake {
             unit: index as u32,
             cluster: quote.cluster,
             demand,
             cost: quote.full_cost(),
+            side,
+            standing: quote.standing,
             node: node as u32,
             next,
         };
         let listed_from = if anchor.is_some() { due } else { 0 };
         let anchor = anchor.unwrap_or_else(|| {
             let id = self.stakes.len() as StakeId;
-            self.stakes.push(stake(own, node, unit.demand, id));
+            self.stakes.push(stake(own, Side::Start, node, unit.demand, id));
             id
         });
 
         let (first_new, mut unlisted) = (self.stakes.len(), NEVER);
         for (position, quote) in read.iter().copied().chain(quotes).enumerate() {
             let at_floor = quote.cost + floor - priced;
-            if position >= passed && octave(at_floor) > due && at_floor >= unlisted.min(self.horizon) {
+            if position >= passed && octave(at_floor) > due {
                 unlisted = unlisted.min(at_floor);
                 break;
             }
             let other = entrances[quote.cluster.index()];
-            let price = if self.sleepers.is_neighbour(node, other) { self.start[other] } else { floor };
-            let margin = if position < passed { when_passed(quote, price) } else { quote.full_cost() + price } - priced;
+            let side = if position < passed { Side::Above } else { Side::Below };
+            let outranks = side == Side::Above && quote.standing > 0;
+            let margin = if outranks { OUTRANKING } else { quote.full_cost() + self.start[other] - priced };
             if octave(margin) > due {
                 unlisted = unlisted.min(margin);
             } else if octave(margin) >= listed_from {
                 let id = self.stakes.len() as StakeId;
                 let next = std::mem::replace(&mut self.stakes[anchor as usize].next, id);
-                self.stakes.push(stake(quote, other, Demand::ZERO, next));
+                self.stakes.push(stake(quote, side, other, Demand::ZERO, next));
             }
         }
         self.read = read;

@@ -20,13 +20,17 @@ pub(super) const BATCH: usize = 32;
 /// The units' lists. Few are read far, so a list may be made only as far as it is read.
 pub trait Costs {
     /// A unit's list, which holds each cluster of its reach once.
-    fn quotes(&mut self, unit: usize) -> impl Iterator<Item = Quote>;
+    fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote>;
 
     /// Lists that lie far apart are read sooner if several are touched first, as their cache misses then overlap.
     #[inline]
-    fn touch(&mut self, unit: usize) {
+    fn touch(&self, unit: usize) {
         std::hint::black_box(self.quotes(unit).next());
     }
+
+    /// Says that a pass is about to read the next [`BATCH`] lists from that of `unit`, in case they lie far apart.
+    #[inline]
+    fn read_ahead(&self, _unit: usize) {}
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -1,11 +1,13 @@
 //! Proposals among the few parts for which they can change anything, with all others folded into fixed loads.
 //!
 //! Exact prices leave every part at a seat where it outranks all outsiders, so none is turned away there. A part can
-//! only gain a cluster that it ranks above its seat. The awake ones propose to those. The sleepers would be refused if
-//! the guards keep them below each cluster's cut-off; where the guards do not, the band is widened.
+//! only gain a cluster that it ranks above its seat. Those that have moved, or lose little there, propose. The others
+//! would be refused if their stakes and the guards keep them below each cluster's cut-off; where those do not, they
+//! join in, or the band is widened.
 
-use super::band::Band;
-use super::costs::{Cost, Costs, NEVER};
+use super::arcs::StakeId;
+use super::band::{Band, Side, Stake};
+use super::costs::{BATCH, Cost, Costs, NEVER};
 use super::parts::{loss_at, rank_of_outsider};
 use crate::allocation::amounts::{CapacityTree, Demand};
 use crate::allocation::problem::{Lists, Offer, Problem, Rank, Share, Unit};
@@ -18,18 +20,19 @@ const NEAR: Cost = 16;
 /// Proposals start over after each call, so a few calls must reach everyone.
 const LEEWAY_GROWTH: Cost = 4;
 
-/// The stable shares of the units that are awake. The band is exact, and has `carried` within `limits`.
+/// The stable shares of all units that are not whole where they started, and of some that are.
 ///
+/// The band is exact, and has `carried` within `limits`.
 /// `None` if a standing lets an outsider displace a part from its seat, which may upset any other.
 pub fn propose(
     band: &mut Band,
-    costs: &mut impl Costs,
+    costs: &impl Costs,
     carried: &[CapacityTree],
     limits: &[CapacityTree],
 ) -> Option<Vec<Share>> {
     let mut bidders = Bidders::new(band, combine(limits, carried, |limit, load| limit - load));
+    bidders.add(band, costs, &vec![0; band.nodes.all.len()]);
     loop {
-        bidders.add_woken(band, costs);
         if bidders.highest_outsiders.iter().zip(&bidders.lowest_seated).any(|(outsider, seated)| outsider > seated) {
             return None;
         }
@@ -37,7 +40,8 @@ pub fn propose(
         let (bids, rooms) = bidders.bids(problem);
         let shares = seat(problem, &mut &bidders, &bids, &rooms, &vec![0; problem.reaches.len()]).shares;
         let cut_offs = bidders.cut_offs(band, problem, &rooms, &shares);
-        if bidders.call_up(band, &cut_offs) | widen_where_in_doubt(band, costs, &cut_offs) {
+        let has_widened = widen_where_in_doubt(band, costs, &cut_offs);
+        if has_widened | bidders.add(band, costs, &cut_offs) | bidders.call_up(band, &cut_offs) {
             continue;
         }
         let mut settled = std::mem::take(&mut bidders.settled);
@@ -62,9 +66,10 @@ struct Bidders {
     bounds: Vec<usize>,
     /// By cluster, what is left with every part at its seat.
     rooms: Vec<CapacityTree>,
-    /// The other parts of the units that are awake, and how many stakes have been looked at.
+    /// The parts that were added, and are at their first choice.
     settled: Vec<Share>,
-    stakes: usize,
+    /// By stake.
+    is_added: Vec<bool>,
     /// How far below a cut-off the next call reaches.
     leeway: Cost,
     /// Standings, by cluster.
@@ -78,12 +83,21 @@ impl Bidders {
         Self { bounds: vec![0], leeway: NEAR, rooms, highest_outsiders, lowest_seated, ..Self::default() }
     }
 
-    fn add_woken(&mut self, band: &Band, costs: &mut impl Costs) {
-        let Problem { units, reaches, .. } = band.nodes.problem;
-        let mut stakes: Vec<_> = band.stakes[self.stakes..].iter().filter(|stake| stake.demand.0 > 0).collect();
+    /// Adds the parts that have moved, and those that `cut_offs` might admit somewhere. True if it called any.
+    fn add(&mut self, band: &Band, costs: &impl Costs, cut_offs: &[Cost]) -> bool {
+        let (Problem { units, reaches, .. }, known) = (band.nodes.problem, self.units.len());
+        self.is_added.resize(band.stakes.len(), false);
+        let is_new = |&id: &usize| band.stakes[id].demand > Demand::ZERO && !self.is_added[id];
+        let new = (0..band.stakes.len()).filter(is_new).filter(|&id| !self.stays(band, id as StakeId, cut_offs));
+        let mut new: Vec<_> = new.map(|id| (band.stakes[id].unit, id)).collect();
         // Lists are then read in the order in which they lie in memory.
-        stakes.sort_by_cached_key(|stake| stake.unit);
-        for stake in stakes {
+        new.sort_unstable();
+        for (at, &(_, id)) in new.iter().enumerate() {
+            if at % BATCH == 0 {
+                new[at..].iter().take(BATCH).for_each(|&(unit, _)| costs.touch(unit as usize));
+            }
+            let stake = &band.stakes[id];
+            self.is_added[id] = true;
             let (index, cluster, demand) = (stake.unit as usize, stake.cluster, stake.demand);
             let (unit, start) = (units[index], self.offers.len());
             let (entrances, class, mut is_near) = (band.nodes.view(&unit).1, reaches[unit.reach as usize].class, false);
@@ -109,7 +123,19 @@ impl Bidders {
             self.origins.push(stake.unit);
             self.is_called.push(is_near);
         }
-        self.stakes = band.stakes.len();
+        self.is_called[known..].contains(&true)
+    }
+
+    /// Whether the unit is whole where it started, and loses too much at each of its stakes above.
+    fn stays(&self, band: &Band, id: StakeId, cut_offs: &[Cost]) -> bool {
+        let priced = |stake: &Stake| stake.cost + band.nodes.prices[stake.node as usize];
+        let own = &band.stakes[id as usize];
+        let is_refused = |other: &Stake| {
+            other.standing == 0 && priced(other) - priced(own) > cut_offs[other.node as usize] + self.leeway
+        };
+        let is_no_draw =
+            |other: &Stake| other.demand == Demand::ZERO && (other.side == Side::Below || is_refused(other));
+        own.side == Side::Start && band.others(id).all(is_no_draw)
     }
 
     /// The bids of those that are called, and the room that the others leave.
@@ -176,15 +202,15 @@ impl Lists for &Bidders {
 }
 
 /// False if no sleeper can block. One loses more at a neighbour than the guard does, and it ranks that neighbour above
-/// its seat only if the difference in prices is all of that loss.
-fn widen_where_in_doubt(band: &mut Band, costs: &mut impl Costs, cut_offs: &[Cost]) -> bool {
+/// its seat only if a move up a list can add more to the cost than the guard does.
+fn widen_where_in_doubt(band: &mut Band, costs: &impl Costs, cut_offs: &[Cost]) -> bool {
     let is_in_doubt = |band: &Band, node: usize| {
-        let prices = &band.nodes.prices;
-        band.guards(node).any(|(to, guard)| guard < 0 && guard + prices[to] - prices[node] < cut_offs[to])
+        let (prices, rise) = (&band.nodes.prices, band.sleepers.dearest_rises[node]);
+        band.guards(node).any(|(to, guard)| guard < rise && guard + prices[to] - prices[node] < cut_offs[to])
     };
     let mut has_widened = false;
     for node in 0..cut_offs.len() {
-        if is_in_doubt(band, node) {
+        while is_in_doubt(band, node) {
             band.widen(node, costs);
             has_widened = true;
         }

@@ -23,11 +23,11 @@ pub struct Outcome {
 }
 
 /// Seats all the demand of every unit whose reach holds a cluster, stably and at the least cost.
-pub fn allocate(problem: Problem, costs: &mut impl Costs, start: &Prices) -> Outcome {
+pub fn allocate(problem: Problem, costs: &impl Costs, start: &Prices) -> Outcome {
     allocate_with(problem, costs, start, Effort::USUAL)
 }
 
-pub(super) fn allocate_with(problem: Problem, costs: &mut impl Costs, start: &Prices, effort: Effort) -> Outcome {
+pub(super) fn allocate_with(problem: Problem, costs: &impl Costs, start: &Prices, effort: Effort) -> Outcome {
     let mut prices = start.before_sharing.as_deref().unwrap_or(start).clone();
     let flow = flow::solve(problem, costs, &mut prices, effort);
     if !flow.is_exact {
@@ -57,7 +57,7 @@ impl Outcome {
     }
 }
 
-fn propose(problem: Problem, costs: &mut impl Costs, Flow { mut band, is_exact }: Flow, prices: Prices) -> Outcome {
+fn propose(problem: Problem, costs: &impl Costs, Flow { mut band, is_exact }: Flow, prices: Prices) -> Outcome {
     let loads = carried(&band);
     let fits = is_exact && combine(&loads, problem.targets, Demand::min) == loads;
     let (shares, limits) = match fits.then(|| folding::propose(&mut band, costs, &loads, problem.targets)).flatten() {

@@ -38,8 +38,7 @@ impl<'a> Nodes<'a> {
     /// No price is expected to fall more than `slack` below the lowest of its reach.
     pub fn new(problem: Problem<'a>, start: &Prices, slack: Cost) -> Self {
         let root = problem.targets.len();
-        let mut is_reached = vec![false; root];
-        problem.reaches.iter().flat_map(|reach| &reach.clusters).for_each(|at| is_reached[at.index()] = true);
+        let is_reached = problem.reached();
         let mut all: Vec<_> = (0..=root).map(|_| Node::default()).collect();
         let mut prices = vec![0; root + 1];
         let classes = problem.reaches.iter().map(|reach| reach.class.index() + 1).max().unwrap_or(0);

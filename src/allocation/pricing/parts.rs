@@ -19,7 +19,7 @@ const GROWTH: usize = 3;
 /// The whole lists of all parts, each made only as far as it is read.
 pub struct Parts<'a, C> {
     problem: Problem<'a>,
-    costs: &'a mut C,
+    costs: &'a C,
     prices: &'a Prices,
     parts: Vec<Share>,
     lists: Vec<Vec<Offer>>,
@@ -53,7 +53,7 @@ pub fn all_parts(band: &Band) -> Vec<Share> {
 }
 
 impl<'a, C: Costs> Parts<'a, C> {
-    pub fn new(problem: Problem<'a>, costs: &'a mut C, prices: &'a Prices, parts: Vec<Share>) -> Self {
+    pub fn new(problem: Problem<'a>, costs: &'a C, prices: &'a Prices, parts: Vec<Share>) -> Self {
         Self { problem, costs, prices, lists: vec![Vec::new(); parts.len()], parts }
     }
 

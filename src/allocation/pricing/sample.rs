@@ -16,9 +16,7 @@ pub struct Sample {
 /// The lists of a sample's units.
 pub struct SampleCosts<'a, C> {
     origins: &'a [u32],
-    whole: &'a mut C,
-    /// The first unit whose list has not been touched.
-    untouched: usize,
+    whole: &'a C,
 }
 
 impl Sample {
@@ -46,17 +44,17 @@ impl Sample {
         sample
     }
 
-    pub fn costs<'a, C>(&'a self, whole: &'a mut C) -> SampleCosts<'a, C> {
-        SampleCosts { origins: &self.origins, whole, untouched: 0 }
+    pub fn costs<'a, C>(&'a self, whole: &'a C) -> SampleCosts<'a, C> {
+        SampleCosts { origins: &self.origins, whole }
     }
 }
 
 impl<C: Costs> Costs for SampleCosts<'_, C> {
-    fn quotes(&mut self, unit: usize) -> impl Iterator<Item = Quote> {
-        if unit == self.untouched {
-            self.untouched += BATCH;
-            self.origins[unit..].iter().take(BATCH).for_each(|&origin| self.whole.touch(origin as usize));
-        }
+    fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote> {
         self.whole.quotes(self.origins[unit] as usize)
+    }
+
+    fn read_ahead(&self, unit: usize) {
+        self.origins[unit..].iter().take(BATCH).for_each(|&origin| self.whole.touch(origin as usize));
     }
 }

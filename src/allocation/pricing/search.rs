@@ -17,6 +17,9 @@ use crate::allocation::amounts::Demand;
 /// Demand could otherwise go round for ever, from one node that has just left to the next.
 const PATIENCE: usize = 8;
 
+/// Looking at this many arcs takes about as long as listing a move, or settling a node.
+const ARCS_PER_WORK: usize = 32;
+
 /// How a search ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
@@ -35,9 +38,9 @@ enum Direction {
     Falling = -1,
 }
 
-/// `most_work` counts the nodes of each sweep, and the stakes.
-pub fn balance(band: &mut Band, costs: &mut impl Costs, most_work: usize) -> Ending {
-    let mut work = 0;
+/// `most_work` counts the nodes and arcs of each sweep, and the moves that it lists.
+pub fn balance(band: &mut Band, costs: &impl Costs, most_work: usize) -> Ending {
+    let (mut work, listed_at_start) = (0, band.arcs.listed);
     // Pushing leaves no node short and pulling leaves none too full, so one turn of each is enough.
     for direction in [Direction::Rising, Direction::Falling] {
         if direction == Direction::Falling {
@@ -45,8 +48,8 @@ pub fn balance(band: &mut Band, costs: &mut impl Costs, most_work: usize) -> End
         }
         let mut search = Search::new(band, direction);
         while search.find_ways(band) {
-            work += search.members.len();
-            if work + band.stakes.len() > most_work {
+            work += search.members.iter().map(|&node| 1 + band.arcs.leaving[node].len() / ARCS_PER_WORK).sum::<usize>();
+            if work + band.arcs.listed - listed_at_start > most_work {
                 return Ending::OutOfWork;
             }
             if !search.move_prices(band) {
@@ -166,7 +169,7 @@ impl Search {
     }
 
     /// Farthest first, so that a node can pass on at once what it is given.
-    fn move_demand(&mut self, band: &mut Band, costs: &mut impl Costs) {
+    fn move_demand(&mut self, band: &mut Band, costs: &impl Costs) {
         self.sweep += 1;
         while let Some(node) = self.settled.pop() {
             if let (Some(way), trouble @ 1..) = (self.ways[node], self.trouble(node, band)) {

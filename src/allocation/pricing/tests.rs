@@ -15,14 +15,14 @@ use crate::config::{ClassId, ClusterId};
 /// read only in part, and floors that give way. With the third, warm starts are kept.
 const EFFORTS: [Effort; 3] = [
     Effort::USUAL,
-    Effort { warm_work: 1, first_sample: 0, sample_growth: 2, horizon: 1, ..Effort::USUAL },
-    Effort { warm_work: 1000, first_sample: 1, sample_growth: 3, horizon: 64, ..Effort::USUAL },
+    Effort { warm_work: (1, 0), first_sample: 0, sample_growth: 2, horizon: 1, ..Effort::USUAL },
+    Effort { warm_work: (1000, 0), first_sample: 1, sample_growth: 3, horizon: 64, ..Effort::USUAL },
 ];
 
 struct Table(Vec<Vec<Quote>>);
 
 impl Costs for Table {
-    fn quotes(&mut self, unit: usize) -> impl Iterator<Item = Quote> {
+    fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote> {
         self.0[unit].iter().copied()
     }
 }
@@ -72,7 +72,7 @@ fn shares(world: &World, outcome: &Outcome) -> Vec<Share> {
 }
 
 fn cold(world: &World, effort: Effort) -> Outcome {
-    allocate_with(world.problem(), &mut table(world), &Prices::default(), effort)
+    allocate_with(world.problem(), &table(world), &Prices::default(), effort)
 }
 
 fn cost(costs: &Table, shares: &[Share]) -> i128 {
@@ -101,7 +101,7 @@ fn least_cost(world: &World, costs: &Table) -> i128 {
 }
 
 /// The parts that the prices make, as units with their whole lists.
-fn world_of_parts(world: &World, costs: &mut Table, start: &Prices, effort: Effort) -> (World, Vec<Share>) {
+fn world_of_parts(world: &World, costs: &Table, start: &Prices, effort: Effort) -> (World, Vec<Share>) {
     let (problem, mut prices) = (world.problem(), start.clone());
     let held = all_parts(&flow::solve(problem, costs, &mut prices, effort).band);
     let mut parts = Parts::new(problem, costs, &prices, held.clone());
@@ -149,7 +149,7 @@ fn cost_is_that_of_the_textbook_flow_from_any_prices() {
     for (world, effort) in (0..300).map(|seed| crowded(seed, [4, 300, 20_000][seed as usize / 3 % 3])) {
         let least = least_cost(&world, &table(&world));
         for start in [Prices::default(), stale.clone()] {
-            let outcome = allocate_with(world.problem(), &mut table(&world), &start, effort);
+            let outcome = allocate_with(world.problem(), &table(&world), &start, effort);
             world.assert_within(&shares(&world, &outcome), &world.targets);
             world.assert_all_seated(&shares(&world, &outcome));
             assert_eq!(cost(&table(&world), &shares(&world, &outcome)), least, "{world:?}");
@@ -161,7 +161,7 @@ fn cost_is_that_of_the_textbook_flow_from_any_prices() {
 #[test]
 fn seats_are_those_of_textbook_proposals_by_every_unit() {
     for (world, effort) in (0..150).map(|seed| crowded(seed, 500_000)) {
-        let (parts, held) = world_of_parts(&world, &mut table(&world), &Prices::default(), effort);
+        let (parts, held) = world_of_parts(&world, &table(&world), &Prices::default(), effort);
         let plain = deferred_acceptance(&parts, &world.targets).into_iter();
         let plain = merged(plain.map(|share| Share { unit: held[share.unit].unit, ..share }).collect());
         assert_eq!(shares(&world, &cold(&world, effort)), plain, "{world:?}");
@@ -177,7 +177,7 @@ fn no_sleeper_blocks_when_the_cost_of_moving_holds_units_back() {
             quotes.iter_mut().filter(|quote| Some(quote.cluster) != *seat).for_each(|quote| quote.switching = 100);
         }
         world.units.iter_mut().filter(|_| random.u8(..4) == 0).for_each(|unit| unit.demand.0 /= 2);
-        let outcome = allocate_with(world.problem(), &mut costs, &first.prices, effort);
+        let outcome = allocate_with(world.problem(), &costs, &first.prices, effort);
         world.assert_within(&shares(&world, &outcome), &world.targets);
         world.assert_all_seated(&shares(&world, &outcome));
         assert_no_pair_blocks(&world, &costs, &outcome);
@@ -190,7 +190,7 @@ fn cluster_keeps_a_higher_standing_whatever_the_prices() {
         let ((world, effort), mut random) = (crowded(seed, 300), Rng::with_seed(seed));
         let mut costs = table(&world);
         costs.0.iter_mut().filter(|_| random.u8(..20) == 0).for_each(|quotes| quotes[0].standing = 1);
-        let outcome = allocate_with(world.problem(), &mut costs, &Prices::default(), effort);
+        let outcome = allocate_with(world.problem(), &costs, &Prices::default(), effort);
         let shares = shares(&world, &outcome);
         world.assert_all_seated(&shares);
         // Only standings are ranked here. A unit that has come to the end of its list stays before them all.
@@ -210,7 +210,7 @@ fn prices_of_another_world_lead_to_the_same_cost() {
     for (world, effort) in worlds(true) {
         let cost = |start: &mut Prices, effort| {
             let problem = Problem { targets: &world.capacities, ..world.problem() };
-            let flow = flow::solve(problem, &mut table(&world), start, effort);
+            let flow = flow::solve(problem, &table(&world), start, effort);
             assert!(flow.is_exact);
             cost(&table(&world), &all_parts(&flow.band))
         };
