@@ -108,7 +108,11 @@ impl Case<'_> {
         let round = last.context("no round was made")?;
         let failovers = (0..TIMED_STEPS as usize).map(|dead| {
             let begun = Instant::now();
-            drop(round.amended(&config, |server, _| config.servers[server.index()].cluster.index() != dead));
+            drop(round.amended(
+                &config,
+                |server, _| config.servers[server.index()].cluster.index() != dead,
+                &round.drained,
+            ));
             begun.elapsed()
         });
         let (step, failover, bytes) = (median(times), median(failovers.collect()), heap.bytes_max as f64);

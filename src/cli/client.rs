@@ -115,22 +115,24 @@ impl Client {
 
     /// `endpoint` is the path after `/api/v1/`.
     pub fn get<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
-        self.call(Method::GET, endpoint, parameters)
+        self.call(Method::GET, endpoint, parameters, Vec::new())
     }
 
     pub fn post<T: DeserializeOwned>(&self, endpoint: &str) -> anyhow::Result<T> {
-        self.call(Method::POST, endpoint, &[])
+        self.call(Method::POST, endpoint, &[], Vec::new())
     }
 
     pub fn post_with<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
-        self.call(Method::POST, endpoint, parameters)
+        self.call(Method::POST, endpoint, parameters, Vec::new())
     }
 
-    fn call<T: DeserializeOwned>(
+    /// A conflict that comes with a whole `T`, such as the preview of a refused drain, is the caller's to report.
+    pub fn call<T: DeserializeOwned>(
         &self,
         method: Method,
         endpoint: &str,
         parameters: &[(&str, String)],
+        body: Vec<u8>,
     ) -> anyhow::Result<T> {
         let mut url = self.url.clone();
         url.set_path(&format!("{}/api/v1/{endpoint}", self.url.path().trim_end_matches('/')));
@@ -138,11 +140,14 @@ impl Client {
             url.query_pairs_mut().extend_pairs(parameters);
         }
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let (status, body) = runtime.block_on(self.fetch(method, url))?;
+        let (status, body) = runtime.block_on(self.fetch(method, url, body))?;
         let origin = self.origin();
         if status.is_success() {
             let foreign = || format!("the reply from {origin} is not that of usher {}", env!("CARGO_PKG_VERSION"));
             return serde_json::from_slice(&body).with_context(foreign);
+        }
+        if let (StatusCode::CONFLICT, Ok(reply)) = (status, serde_json::from_slice(&body)) {
+            return Ok(reply);
         }
         match (status, serde_json::from_slice(&body)) {
             (StatusCode::UNAUTHORIZED, _) => bail!(
@@ -158,8 +163,8 @@ impl Client {
         }
     }
 
-    async fn fetch(&self, method: Method, url: Url) -> anyhow::Result<(StatusCode, Vec<u8>)> {
-        let mut request = self.http.request(method, url);
+    async fn fetch(&self, method: Method, url: Url, body: Vec<u8>) -> anyhow::Result<(StatusCode, Vec<u8>)> {
+        let mut request = self.http.request(method, url).body(body);
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.reveal());
         }

@@ -3,10 +3,10 @@
 use std::fmt::{self, Write};
 
 use super::client::{NotRunning, Target};
-use super::config_file;
 use super::output::{self, counted, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
+use super::{config_file, drains};
 use crate::config::Config;
 use crate::control::Role;
 use crate::router::explanation::{Candidate, Cause, Outcome, ScoreSource, Standing};
@@ -76,6 +76,9 @@ impl Explain {
         for cluster in explanation.clusters.iter().filter(|cluster| !cluster.servers.is_empty()) {
             write_servers(&mut text, cluster, spares)?;
         }
+        if !explanation.drains.is_empty() {
+            write!(text, "\n{}", drains::table(&explanation.drains))?;
+        }
         output::print(&format!("{text}\n{source}\n"))
     }
 
@@ -95,8 +98,9 @@ impl Explain {
     fn read_files(&self, question: &Question, reason: &str) -> anyhow::Result<(Explanation, String)> {
         let path = self.target.config.find()?;
         let tables = config_file::load(&path, |found| Tables::load(Config::load(&path, found)?, found))?;
+        let stored = drains::stored(&tables.config)?;
         let source = format!("From the files{reason},\nas if every server were healthy and no one else were asking.");
-        Ok((tables.explain(question)?, source))
+        Ok((tables.explain(question, &stored)?, source))
     }
 }
 
@@ -201,6 +205,7 @@ fn write_servers(text: &mut String, cluster: &Candidate, spares: usize) -> fmt::
             Role::Standby => "standby",
             Role::Passed => "passed on (over its share)",
             Role::Down => "skipped",
+            Role::Drained => "drained",
         };
         let health = server.healthy.map_or("", |healthy| if healthy { "up" } else { "DOWN" });
         let last_error = server.last_error.clone().unwrap_or_default();

@@ -5,6 +5,8 @@ mod check;
 mod client;
 mod config_file;
 mod demo;
+mod drain;
+mod drains;
 mod explain;
 mod init;
 mod logging;
@@ -18,6 +20,7 @@ mod status;
 mod supervision;
 mod table;
 mod token;
+mod undrain;
 mod upgrade;
 
 use std::io::{self, Write};
@@ -42,6 +45,8 @@ enum Command {
     Plan(plan::Plan),
     Simulate(simulate::Simulate),
     Status(status::Status),
+    Drain(drain::Drain),
+    Undrain(undrain::Undrain),
     Reload(reload::Reload),
     Upgrade(upgrade::Upgrade),
     Token(token::Token),
@@ -59,6 +64,8 @@ pub fn main() -> ExitCode {
         Command::Plan(command) => command.run(),
         Command::Simulate(command) => command.run(),
         Command::Status(command) => command.run(),
+        Command::Drain(command) => command.run(),
+        Command::Undrain(command) => command.run(),
         Command::Reload(command) => command.run(),
         Command::Upgrade(command) => command.run(),
         Command::Token(command) => command.run(),

@@ -7,15 +7,16 @@ use std::sync::Arc;
 use anyhow::{anyhow, ensure};
 
 use super::client::{NotRunning, Target};
-use super::config_file;
 use super::output::{self, counted, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
+use super::{config_file, drains};
 use crate::config::{Config, LoadUnit};
+use crate::control::DrainTarget;
 use crate::input::{MAX_TABLE_BYTES, read_source};
 use crate::map::Map;
 use crate::plan::{
-    self, CapacityChange, ClusterLoad, ClusterState, Drain, Failure, Move, Observed, Row, Scale, Scenario, Summary,
+    self, CapacityChange, ClusterLoad, ClusterState, Failure, Move, Observed, Row, Scale, Scenario, Summary,
 };
 
 /// With the clusters, about a screen.
@@ -29,9 +30,9 @@ pub struct Plan {
     /// A table of prefix,demand[,class] [default: the running router's demand, health and round trips]
     #[arg(long, value_name = "FILE")]
     demand: Option<PathBuf>,
-    /// Take out a cluster or a server, such as fra or fra/fra-2
+    /// Take out a cluster, a server or a cluster's class, such as fra, fra/fra-2 or fra:video
     #[arg(long, value_name = "TARGET", value_delimiter = ',')]
-    drain: Vec<Drain>,
+    drain: Vec<DrainTarget>,
     /// Change a capacity, such as fra=40Gbps or fra=50%
     #[arg(long, value_name = "CLUSTER=CAPACITY")]
     capacity: Vec<CapacityChange>,
@@ -60,6 +61,8 @@ type Files = (Arc<Config>, Arc<Map>);
 struct Start {
     rows: Vec<Row>,
     observed: Option<Observed>,
+    /// The router's, or the stored ones.
+    drains: Vec<DrainTarget>,
     /// Where the demand came from, as a sentence.
     source: String,
 }
@@ -74,7 +77,11 @@ impl Plan {
         };
         let scenario = |(config, map): &Files| match &start.observed {
             Some(observed) => Scenario::observed(config, map, observed),
-            None => Ok(Scenario::new(Arc::clone(config), Arc::clone(map))),
+            None => {
+                let mut scenario = Scenario::new(Arc::clone(config), Arc::clone(map));
+                scenario.drain_known(&start.drains);
+                Ok(scenario)
+            }
         };
         let before = scenario(&present)?;
         let mut after = candidate.as_ref().map_or_else(|| Ok(before.clone()), scenario)?;
@@ -83,9 +90,10 @@ impl Plan {
         let plan = plan::Plan::new(&start.rows, &before, &after, &self.scale, self.each_failure)?;
 
         let unit = candidate.as_ref().unwrap_or(&present).0.load_unit;
+        let source = start.source + &drains::mention(&start.drains);
         let printed = match self.json {
             true => output::print_json(&plan),
-            false => output::print(&format!("{}\n{}\n", self.describe(&plan, unit), start.source)),
+            false => output::print(&format!("{}\n{source}\n", self.describe(&plan, unit))),
         };
         // Before `printed` is looked at, so that a closed pipe cannot turn a failure into a success.
         if let Some(failures) = &plan.failures {
@@ -103,7 +111,7 @@ impl Plan {
             false => error,
         })?;
         let source = format!("On the demand, health and round trips of the router at {}.", client.origin());
-        Ok(Start { rows: observed.rows()?, observed: Some(observed), source })
+        Ok(Start { rows: observed.rows()?, drains: observed.drains.clone(), observed: Some(observed), source })
     }
 
     fn describe(&self, plan: &plan::Plan, unit: LoadUnit) -> String {
@@ -137,7 +145,7 @@ fn read_file(path: &Path, present: &Files, candidate: Option<&Files>) -> anyhow:
     let (text, candidate) = (read_source(path, MAX_TABLE_BYTES)?, candidate.map(|files| &*files.0));
     let rows = config_file::load(path, |diagnostics| plan::read_demand(&text, &present.0, candidate, diagnostics))?;
     let source = format!("On {} of {}, as if every server were healthy.", counted(rows.len(), "row"), path.display());
-    Ok(Start { rows, observed: None, source })
+    Ok(Start { rows, drains: drains::targets(&drains::stored(&present.0)?), observed: None, source })
 }
 
 fn clusters(plan: &plan::Plan, is_what_if: bool, unit: LoadUnit) -> String {

@@ -12,6 +12,8 @@ pub struct Signals {
 impl Signals {
     /// From here on neither ends the process by itself. It needs a tokio runtime.
     pub fn catch() -> io::Result<Self> {
+        // A write past a limit on file size then fails like one to a full disk. The handler outlives the value.
+        drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
         Ok(Self { terminate: signal(SignalKind::terminate())?, interrupt: signal(SignalKind::interrupt())? })
     }
 

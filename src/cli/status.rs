@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 use std::time::SystemTime;
 
 use super::client::Target;
+use super::drains;
 use super::output::{self, counted, duration, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
@@ -12,7 +13,7 @@ use crate::router::status::{self, Address, Cluster, Condition, Freshness, Server
 /// An allocation this many intervals old has missed more than a busy machine explains.
 const STALE_INTERVALS: f64 = 3.0;
 
-/// Show a running router's clusters, and the servers that are down
+/// Show a running router's clusters, its drains, and the servers that are down
 #[derive(Debug, clap::Args)]
 pub struct Status {
     #[command(flatten)]
@@ -37,6 +38,9 @@ impl Status {
         if !status.clusters.is_empty() {
             write_clusters(&mut text, &status)?;
             write_servers(&mut text, &status.clusters, self.servers)?;
+        }
+        if !status.drains.is_empty() {
+            write!(text, "\n{}", drains::table(&status.drains))?;
         }
         output::print(&text)
     }
@@ -99,6 +103,8 @@ fn write_clusters(text: &mut String, status: &status::Status) -> fmt::Result {
 fn cluster_row(cluster: &Cluster, unit: Unit) -> [String; 9] {
     // Capitals mark what needs someone to act.
     let state = match cluster.state {
+        Condition::Drained => "drained",
+        Condition::Draining => "draining",
         Condition::Down => "DOWN",
         Condition::Overloaded => "OVERLOADED",
         Condition::Degraded => "degraded",
@@ -157,6 +163,8 @@ fn write_servers(text: &mut String, clusters: &[Cluster], shows_all: bool) -> fm
 
 fn server_row(cluster: &Cluster, server: &Server, address: &Address) -> [String; 7] {
     let health = match (&server.check, address.healthy, &address.last_error) {
+        (_, true, _) if server.state == ServerState::Drained => "drained",
+        _ if server.state == ServerState::Drained => "drained, down",
         _ if server.state == ServerState::ReportedDown => "REPORTED DOWN",
         _ if server.state == ServerState::Joining => "joining",
         (None, ..) => "unchecked",

@@ -9,6 +9,7 @@ mod tests;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::drain::Progress;
 use super::supply::Supply;
 use super::translation::Translation;
 use crate::config::{ClusterId, Config, ServerId};
@@ -125,7 +126,9 @@ impl Bounding {
         self.watches.resize(scene.config.servers.len(), Watch::default());
         for (index, watch) in self.watches.iter_mut().enumerate() {
             let server = ServerId::from_index(index);
-            let fresh = load(server).filter(|_| scene.supply.is_up(server));
+            // A server on a ramp is below its share on purpose, and must not be passed more.
+            let is_whole = scene.supply.is_up(server) && scene.supply.drained.server(server) == Progress::NONE;
+            let fresh = load(server).filter(|_| is_whole);
             watch.load = fresh.map(|fresh| fresh + (watch.load.unwrap_or(fresh) - fresh) * kept);
         }
     }

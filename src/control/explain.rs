@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::drain::Progress;
 use super::round::Round;
 use crate::answer::Ask;
 use crate::config::{ClassId, ClusterId, Family, ServerId, WhenDown};
@@ -35,13 +36,16 @@ pub struct Candidate {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Standing {
     /// It gets this fraction of the answers.
-    Seated { share: f64 },
+    Seated {
+        share: f64,
+    },
     /// It turned the unit away.
     Full,
     /// It is ahead of the unit's seat and has met no limit. Near ties move nobody, and a failover waits for a step.
     HasRoom,
     /// It has no healthy server of the family.
     Down,
+    Drained,
     /// It has no server of the family at all.
     NoAddress,
     /// A better one had room.
@@ -67,6 +71,7 @@ pub enum Role {
     /// It ran over its share, and passed the serial to the next server.
     Passed,
     Down,
+    Drained,
 }
 
 impl Round {
@@ -96,14 +101,17 @@ impl Round {
             let share = seats.iter().find(|seat| seat.0 == cluster).map(|seat| seat.1);
             seats_ahead -= usize::from(share.is_some());
             let pool = &steering.configured.get(cluster, class, ask.family).servers;
+            let drained = self.drained.pool(cluster, class, pool.iter().copied());
             let can_serve = steering.healthy.can_serve(cluster, class, ask.family);
             let limit = self.limit(cluster, class).filter(|_| seats_ahead > 0 && (can_serve || share.is_some()));
             let standing = match share {
                 Some(share) => Standing::Seated { share },
                 None if pool.is_empty() => Standing::NoAddress,
+                None if drained == Progress::WHOLE => Standing::Drained,
                 None if !can_serve => Standing::Down,
                 None if seats_ahead == 0 => Standing::Spare,
                 None if limit.is_some() => Standing::Full,
+                None if drained > Progress::NONE => Standing::Drained,
                 None => Standing::HasRoom,
             };
             let servers = if share.is_some() { self.roles(ask, cluster, k, is_down) } else { Vec::new() };
@@ -142,6 +150,7 @@ impl Round {
             (true, _) => Role::Answered,
             (false, true) if passed.contains(&server) => Role::Passed,
             (false, true) => Role::Standby,
+            (false, false) if self.drained.server(server) == Progress::WHOLE => Role::Drained,
             (false, false) => Role::Down,
         };
         all.rendezvous.order(content).into_iter().map(|at| (all.servers[at], role(all.servers[at]))).collect()

@@ -1,4 +1,4 @@
-//! Fits a finished round to the servers that work now, without allocating again.
+//! Fits a finished round to the servers that work and are not drained now, without allocating again.
 //!
 //! It takes no account of capacity. The round that follows does.
 
@@ -7,6 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::bounding::renumber_passes;
+use super::drain::Drained;
 use super::round::Round;
 use super::supply::Supply;
 use crate::config::{ClassId, ClusterId, Config, Family, ServerId};
@@ -26,9 +27,14 @@ struct Refuge<'a> {
 
 impl Round {
     /// `config` differs from the round's in nothing but its servers.
-    pub fn amended(&self, config: &Arc<Config>, healthy: impl Fn(ServerId, Family) -> bool) -> Self {
-        let supply = Supply::new(config, healthy);
-        let mut round = self.clone();
+    pub fn amended(
+        &self,
+        config: &Arc<Config>,
+        healthy: impl Fn(ServerId, Family) -> bool,
+        drained: &Arc<Drained>,
+    ) -> Self {
+        let supply = Supply::drained(config, healthy, Arc::clone(drained));
+        let mut round = Self { drained: Arc::clone(drained), ..self.clone() };
         let steering = &mut round.steering;
         if !Arc::ptr_eq(config, &steering.config) {
             renumber_passes(&mut steering.passes, &config.former_ids(&steering.config));
@@ -36,8 +42,10 @@ impl Round {
             steering.config = Arc::clone(config);
         }
         steering.healthy = Arc::clone(&supply.pools);
-        if !serve_alike(steering, &self.steering) {
-            steering.seats = Arc::new(reseat(steering));
+        steering.last_resort = supply.last_resort(&steering.configured);
+        // Drains order the resorts of units that are down, which the pools do not show.
+        if !(drained.is_empty() && self.drained.is_empty() && serve_alike(steering, &self.steering)) {
+            steering.seats = Arc::new(reseat(steering, &supply.resorts));
         }
         for (index, state) in round.clusters.iter_mut().enumerate() {
             state.capacity = supply.capacity(ClusterId::from_index(index)).total;
@@ -57,9 +65,11 @@ fn serve_alike(one: &Steering, other: &Steering) -> bool {
     })
 }
 
-fn reseat(steering: &Steering) -> Seats {
+fn reseat(steering: &Steering, resorts: &[Supply]) -> Seats {
     let Steering { config, map, units, seats: former, healthy, configured, .. } = steering;
-    let (mut up, mut down) = (Refuge::new(config, map, healthy), Refuge::new(config, map, configured));
+    let mut up = Refuge::new(config, map, healthy);
+    let resorts = resorts.iter().map(|resort| &resort.pools).chain([configured]);
+    let mut resorts: Vec<_> = resorts.map(|pools| Refuge::new(config, map, pools)).collect();
     let mut seats = Seats::clone(former);
     let mut shares = Vec::new();
     let end = units.id(MapUnit { network: map.end_of_used(), class: ClassId(0), family: Family::V4 });
@@ -70,8 +80,10 @@ fn reseat(steering: &Steering) -> Seats {
         }
         up.seat(unit, former.shares(id), &mut shares);
         let is_down = shares.is_empty();
-        if is_down {
-            down.seat(unit, former.shares(id), &mut shares);
+        for resort in &mut resorts {
+            if shares.is_empty() {
+                resort.seat(unit, former.shares(id), &mut shares);
+            }
         }
         seats.set(id, &shares, is_down);
     }

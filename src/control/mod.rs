@@ -4,6 +4,7 @@
 
 mod bounding;
 mod demand;
+mod drain;
 mod explain;
 mod failover;
 #[cfg(test)]
@@ -13,6 +14,7 @@ mod lists;
 #[cfg(test)]
 mod optimum_tests;
 mod placement;
+mod ramping;
 mod reaches;
 mod reports;
 mod round;
@@ -27,6 +29,7 @@ mod translation;
 mod warming;
 
 pub use demand::Learned;
+pub use drain::{Drain, DrainTarget, Drained, Drains, InvalidDrain, Progress, Stranding, Terms, strandings};
 pub use explain::{Candidate, Limit, Role, Standing};
 pub use knowledge::Knowledge;
 pub use placement::{Placer, Splits};

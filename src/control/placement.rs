@@ -17,6 +17,9 @@ const TOTAL_PARTS_LOG2: f64 = 48.0;
 /// Above any price, with room to add a cost.
 const CLOSED: Cost = Cost::MAX / 2;
 
+/// A supply, its two resorts, and every server.
+const MAX_MARKETS: usize = 4;
+
 #[derive(Debug)]
 pub struct Placer {
     config: Arc<Config>,
@@ -24,9 +27,9 @@ pub struct Placer {
     units: Units,
     reaches: Reaches,
     as_if_healthy: Supply,
-    /// What the last placement left: its seats, and its prices among the clusters that are up and that are down.
+    /// What the last placement left: its seats, and the prices of each market.
     seats: Seats,
-    prices: [Prices; 2],
+    prices: [Prices; MAX_MARKETS],
     long_choices: LongChoices,
 }
 
@@ -53,7 +56,8 @@ struct Market<'a> {
     supply: &'a Supply,
     /// A unit takes part if its reach holds a cluster.
     reaches: Vec<Reach>,
-    is_down: bool,
+    /// Its position in the order of resort. The units of all but the first are down.
+    rank: usize,
     unsteered: &'a [f64],
     ceilings: &'a [f64],
 }
@@ -78,6 +82,22 @@ impl Placer {
         self.config = config;
     }
 
+    /// One for other supplies of the same config and map.
+    pub(super) fn sibling(&self) -> Self {
+        let mut sibling = Self::new(Arc::clone(&self.config), Arc::clone(&self.map));
+        sibling.start_from(&self.seats);
+        sibling
+    }
+
+    pub(super) fn keep_up_with(&mut self, sibling: &Self) {
+        if !Arc::ptr_eq(&self.config, &sibling.config) {
+            self.set_config(Arc::clone(&sibling.config));
+        }
+        if !Arc::ptr_eq(&self.map, &sibling.map) {
+            self.follow(Arc::clone(&sibling.map));
+        }
+    }
+
     /// Where the units sat under the last config, so that a tie moves nobody.
     pub fn start_from(&mut self, seats: &Seats) {
         self.seats.clone_from(seats);
@@ -95,18 +115,22 @@ impl Placer {
         unsteered: &[f64],
         ceilings: &[f64],
     ) -> Placement {
-        let up = Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: false, unsteered, ceilings };
         // When all of a unit's clusters are down, the probes may be what is broken, and capacity still matters.
-        let supply = &self.as_if_healthy;
-        let mut down =
-            Market { supply, reaches: self.reaches.served_by(&supply.pools), is_down: true, unsteered, ceilings: &[] };
-        for (down, _) in down.reaches.iter_mut().zip(&up.reaches).filter(|(_, up)| !up.clusters.is_empty()) {
-            down.clusters.clear();
+        let supplies = [supply].into_iter().chain(&supply.resorts).chain([&self.as_if_healthy]);
+        let mut markets = Vec::<Market>::new();
+        for (rank, supply) in supplies.enumerate() {
+            let mut reaches = self.reaches.served_by(&supply.pools);
+            for (at, reach) in reaches.iter_mut().enumerate() {
+                if markets.iter().any(|earlier| !earlier.reaches[at].clusters.is_empty()) {
+                    reach.clusters.clear();
+                }
+            }
+            markets.push(Market { supply, reaches, rank, unsteered, ceilings: if rank == 0 { ceilings } else { &[] } });
         }
 
         let (mut seats, mut splits) = (Seats::new(self.units.count()), Splits::new());
-        for market in [up, down].iter().filter(|market| market.reaches.iter().any(|reach| !reach.clusters.is_empty())) {
-            self.prices[usize::from(market.is_down)] = self.seat(market, demands, &mut seats, &mut splits);
+        for market in markets.iter().filter(|market| market.reaches.iter().any(|reach| !reach.clusters.is_empty())) {
+            self.prices[market.rank] = self.seat(market, demands, &mut seats, &mut splits);
         }
         self.seats.clone_from(&seats);
         Placement { clusters: self.sum_up(&seats, demands), seats, splits }
@@ -141,11 +165,11 @@ impl Placer {
         let ranking =
             Ranking { map: &self.map, pools: &market.supply.pools, seats: &self.seats, long: &self.long_choices };
         let lists = UnitLists { ranking, units: &active };
-        let allocation = allocate(problem, &lists, &self.prices[usize::from(market.is_down)]);
+        let allocation = allocate(problem, &lists, &self.prices[market.rank]);
 
         for parts in allocation.splits.chunk_by(|a, b| a.unit == b.unit) {
             let shares: Vec<_> = parts.iter().map(|part| (part.cluster, part.demand.0 as f64)).collect();
-            seats.set(active[parts[0].unit].id, &shares, market.is_down);
+            seats.set(active[parts[0].unit].id, &shares, market.rank > 0);
             splits.insert(active[parts[0].unit].id, shares);
         }
         let idle = IdlePrices::new(&allocation, &market.reaches, self.config.classes.len());
@@ -158,7 +182,7 @@ impl Placer {
                 _ => listed(id, unit).and_then(|(listed, reach)| idle.seat(lists.ranking.quotes(listed), unit, reach)),
             };
             if let Some(cluster) = seat {
-                seats.set(id, &[(cluster, 1.0)], market.is_down);
+                seats.set(id, &[(cluster, 1.0)], market.rank > 0);
             }
         }
         allocation.prices
@@ -172,7 +196,7 @@ impl Placer {
         pairs.flat_map(|(network, class)| Family::BOTH.map(|family| MapUnit { network, class, family }))
     }
 
-    fn sum_up(&self, seats: &Seats, demands: &[(UnitId, f64)]) -> Vec<Seated> {
+    pub(super) fn sum_up(&self, seats: &Seats, demands: &[(UnitId, f64)]) -> Vec<Seated> {
         let empty = Seated { class_demand: vec![0.0; self.config.classes.len()], spilled: 0.0 };
         let mut clusters = vec![empty; self.config.clusters.len()];
         for &(id, demand) in demands {

@@ -86,28 +86,38 @@ impl Reports {
     }
 
     /// The cluster's own report, else the sum of its servers'. A silent server that is up carries as much for its
-    /// weight as the others do.
+    /// weight as the others do. A drained one counts for what it reports, as its clients leave slowly.
     pub fn reading(&self, config: &Config, supply: &Supply, cluster: ClusterId, now: Duration) -> Option<Reading> {
         if let Some(reading) = fresh(self.clusters[cluster.index()].as_ref(), now) {
             return Some(reading.clone());
         }
-        let up = config.clusters[cluster.index()].servers.iter().filter(|&&server| supply.is_up(server));
-        let up = up.map(|&server| (config.servers[server.index()].weight, fresh(self.of_server(server), now)));
-        let heard: Vec<_> = up.clone().filter_map(|(weight, reading)| Some((weight, reading?))).collect();
+        let (mut heard, mut up_weight, mut heard_up_weight) = (Vec::new(), 0.0, 0.0);
+        for &server in config.clusters[cluster.index()].servers.iter().filter(|&&server| supply.works(server)) {
+            let (weight, reading) = (config.servers[server.index()].weight, fresh(self.of_server(server), now));
+            heard.extend(reading.map(|reading| (server, reading)));
+            if supply.is_up(server) {
+                up_weight += weight;
+                heard_up_weight += reading.map_or(0.0, |_| weight);
+            }
+        }
+        if up_weight > 0.0 && heard_up_weight == 0.0 {
+            return None;
+        }
         let arrived = heard.iter().map(|(_, reading)| reading.arrived).max()?;
-        let heard_weight: f64 = heard.iter().map(|server| server.0).sum();
-        let factor = up.map(|server| server.0).sum::<f64>() / heard_weight;
+        let weight = |server: ServerId| config.servers[server.index()].weight;
+        let heard_weight: f64 = heard.iter().map(|&(server, _)| weight(server)).sum();
+        let factor = |server| if supply.is_up(server) { up_weight / heard_up_weight } else { 1.0 };
 
         let is_dated = heard.iter().all(|(_, reading)| reading.is_dated);
         let mut sum = Reading { arrived, is_dated, classes: heard[0].1.classes.clone(), ..Reading::default() };
-        for (weight, reading) in &heard {
-            sum.load += reading.load * factor;
-            sum.measured += reading.measured.mul_f64(weight / heard_weight);
+        for &(server, reading) in &heard {
+            sum.load += reading.load * factor(server);
+            sum.measured += reading.measured.mul_f64(weight(server) / heard_weight);
         }
         // A class has a sum only if every server that was heard gives it.
         sum.classes.retain_mut(|(class, load)| {
-            let loads = heard.iter().map(|(_, reading)| reading.class_load(*class));
-            loads.sum::<Option<f64>>().map(|sum| *load = sum * factor).is_some()
+            let loads = heard.iter().map(|&(server, reading)| Some(reading.class_load(*class)? * factor(server)));
+            loads.sum::<Option<f64>>().map(|sum| *load = sum).is_some()
         });
         Some(sum)
     }

@@ -3,12 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::drain::Drained;
 use crate::config::ClassId;
 use crate::steering::{Steering, UnitId};
 
 #[derive(Debug, Clone)]
 pub struct Round {
     pub steering: Steering,
+    /// The drains that `steering` heeds.
+    pub drained: Arc<Drained>,
     /// By cluster.
     pub clusters: Vec<ClusterState>,
     /// How many units have demand.
@@ -20,7 +23,7 @@ pub struct Round {
 /// Amounts are in the unit of the cluster's capacity.
 #[derive(Debug, Clone, Default)]
 pub struct ClusterState {
-    /// Less the share of the servers that are down. `None` is no limit.
+    /// Less the share of the servers that are down or drained. `None` is no limit.
     pub capacity: Option<f64>,
     /// The same, for the classes that have a limit of their own.
     pub class_capacity: Vec<(ClassId, f64)>,

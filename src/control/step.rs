@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use super::bounding::{Bounding, Scene};
 use super::demand::{Estimator, Learned};
+use super::drain::Drained;
 use super::knowledge::Knowledge;
 use super::placement::Placer;
+use super::ramping::{Placed, Ramping};
 use super::reports::{Report, Reports};
 use super::round::{ClusterState, Round};
 use super::spreading::Spreading;
@@ -26,6 +28,8 @@ pub struct Control {
     tallies: Arc<Tallies>,
     stragglers: Stragglers,
     placer: Placer,
+    ramping: Ramping,
+    drained: Arc<Drained>,
     supply: Supply,
     reports: Reports,
     estimator: Estimator,
@@ -48,6 +52,8 @@ impl Control {
             tallies: Arc::new(Tallies::new(lanes, units.count(), config.clusters.len())),
             stragglers: Stragglers::default(),
             placer: Placer::new(Arc::clone(&config), Arc::clone(&map)),
+            ramping: Ramping::default(),
+            drained: Arc::default(),
             supply: Supply::new(&config, |_, _| true),
             reports: Reports::new(&config),
             estimator: Estimator::new(&config, units),
@@ -74,6 +80,12 @@ impl Control {
         self.supply = Supply::new(&config, |_, _| true);
         self.placer.set_config(Arc::clone(&config));
         self.config = config;
+    }
+
+    /// By the ids of the last config that was set. It takes effect at the next step. A cluster that is let back warms up.
+    pub fn set_drained(&mut self, drained: Arc<Drained>) {
+        drained.released(&self.drained).for_each(|cluster| self.warming.start_cold(cluster));
+        self.drained = drained;
     }
 
     /// It takes effect at the next step.
@@ -146,8 +158,8 @@ impl Control {
     pub fn step(&mut self, healthy: impl Fn(ServerId, Family) -> bool, now: Duration) -> Round {
         let config = &*self.config;
         let elapsed = now.saturating_sub(self.last_step.replace(now).unwrap_or(now));
-        if !self.supply.is_for(config, &healthy) {
-            self.supply = Supply::new(config, &healthy);
+        if !self.supply.is_for(config, &healthy) || self.supply.drained != self.drained {
+            self.supply = Supply::drained(config, &healthy, Arc::clone(&self.drained));
         }
         let clusters = || (0..config.clusters.len()).map(ClusterId::from_index);
         let mut readings: Vec<_> = clusters().map(|id| self.reports.reading(config, &self.supply, id, now)).collect();
@@ -162,7 +174,10 @@ impl Control {
         self.answers.iter_mut().zip(&counted.clusters).for_each(|(total, count)| *total += count);
         let estimate = self.estimator.update(counted.units, &self.seats, &readings, elapsed, now);
         let ceilings = self.warming.ceilings(config, &self.supply, &self.seats, &estimate, elapsed);
-        let placement = self.placer.place(&self.supply, &estimate.demands, &estimate.unsteered, &ceilings);
+        let (supply, demands, unsteered) = (&self.supply, &estimate.demands[..], &estimate.unsteered[..]);
+        let mut placement = self.placer.place(supply, demands, unsteered, &ceilings);
+        let placed = Placed { placer: &self.placer, supply, demands, unsteered, ceilings: &ceilings };
+        self.ramping.apply(config, &placed, &mut placement);
         self.warming.note(config, &self.supply, &placement.clusters, &estimate.unsteered, &ceilings);
         self.spreading.observe(&counted.samples, elapsed);
         let spreads = self.spreading.decide(config, &self.supply, &estimate.load_per_answer, now);
@@ -191,12 +206,14 @@ impl Control {
             seats: Arc::clone(&self.seats),
             healthy: Arc::clone(&self.supply.pools),
             configured: Arc::clone(&self.placer.as_if_healthy().pools),
+            last_resort: self.supply.last_resort(&self.placer.as_if_healthy().pools),
             spreads,
             passes,
             tallies: Arc::clone(&self.tallies),
         };
         Round {
             steering,
+            drained: Arc::clone(&self.drained),
             clusters: states.collect(),
             active_units: estimate.demands.len(),
             demands: Arc::new(estimate.demands),

@@ -1,19 +1,24 @@
-//! What the clusters can carry, given which servers work.
+//! What the clusters can carry, given which servers work and which are drained.
 
 use std::sync::Arc;
 
+use super::drain::{Drained, Progress};
 use crate::config::{ClassId, Cluster, ClusterId, Config, Family, Origin, ServerId};
 use crate::steering::Pools;
 
 #[derive(Debug)]
 pub struct Supply {
     pub pools: Arc<Pools>,
+    pub drained: Arc<Drained>,
+    /// Where units turn that `pools` leave without a server: to servers that are down but not drained, as the probes
+    /// may be wrong, and then to drained ones that work. Empty while nothing is drained.
+    pub resorts: Vec<Self>,
     /// By server and family.
     healthy: Vec<[bool; 2]>,
     capacities: Vec<Capacity>,
 }
 
-/// A cluster's capacity, shrunk by the weight of its servers that are down.
+/// A cluster's capacity, shrunk by the weight of its servers that are down or drained.
 #[derive(Debug)]
 pub struct Capacity {
     /// `None` is no limit.
@@ -32,9 +37,36 @@ struct Weights {
 
 impl Supply {
     pub fn new(config: &Config, healthy: impl Fn(ServerId, Family) -> bool) -> Self {
+        Self::drained(config, healthy, Arc::default())
+    }
+
+    pub fn drained(config: &Config, healthy: impl Fn(ServerId, Family) -> bool, drained: Arc<Drained>) -> Self {
         let healthy: Vec<_> = health(config, &healthy).collect();
-        let pools = Arc::new(Pools::new(config, |server, family| healthy[server.index()][family as usize]));
-        let mut supply = Self { pools, healthy, capacities: Vec::new() };
+        let mut resorts = Vec::new();
+        if !drained.is_empty() {
+            resorts.push(Self::without_resorts(config, health(config, &|_, _| true).collect(), Arc::clone(&drained)));
+            resorts.push(Self::without_resorts(config, healthy.clone(), Arc::default()));
+        }
+        Self { resorts, ..Self::without_resorts(config, healthy, drained) }
+    }
+
+    /// The same health under other drains.
+    pub fn with_drained(&self, config: &Config, drained: Arc<Drained>) -> Self {
+        Self::drained(config, |server, family| self.healthy[server.index()][family as usize], drained)
+    }
+
+    /// The servers that answer for units that are down, given all that are `configured`.
+    pub fn last_resort(&self, configured: &Arc<Pools>) -> Arc<Pools> {
+        let resorts: Vec<_> = self.resorts.iter().map(|resort| &*resort.pools).collect();
+        if resorts.is_empty() { Arc::clone(configured) } else { Arc::new(configured.behind(&resorts)) }
+    }
+
+    fn without_resorts(config: &Config, healthy: Vec<[bool; 2]>, drained: Arc<Drained>) -> Self {
+        let pools = Pools::weighted(config, |id, class, family| {
+            let is_open = drained.class(config.servers[id.index()].cluster, class) < Progress::WHOLE;
+            if is_open && healthy[id.index()][family as usize] { 1.0 - drained.server(id).share() } else { 0.0 }
+        });
+        let mut supply = Self { pools: Arc::new(pools), drained, resorts: Vec::new(), healthy, capacities: Vec::new() };
         supply.capacities = config.clusters.iter().map(|cluster| supply.shrink(config, cluster)).collect();
         supply
     }
@@ -44,8 +76,13 @@ impl Supply {
     }
 
     /// A server that works in one family still has all its capacity.
-    pub fn is_up(&self, server: ServerId) -> bool {
+    pub fn works(&self, server: ServerId) -> bool {
         self.healthy[server.index()].contains(&true)
+    }
+
+    /// It works, and is not wholly drained.
+    pub fn is_up(&self, server: ServerId) -> bool {
+        self.works(server) && self.drained.server(server) < Progress::WHOLE
     }
 
     pub fn capacity(&self, cluster: ClusterId) -> &Capacity {
@@ -83,7 +120,7 @@ impl Supply {
                 Origin::Joining => {}
             }
             if self.is_up(id) {
-                weights.up += server.weight;
+                weights.up += server.weight * (1.0 - self.drained.server(id).share());
             }
         }
         weights

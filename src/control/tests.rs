@@ -1,5 +1,7 @@
 //! The control loop and steering together, on virtual time.
 
+mod draining;
+
 use std::collections::{BTreeMap, HashSet};
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -152,7 +154,7 @@ fn cluster_that_is_back_is_explained_as_warming_up_or_as_having_room() {
     assert_eq!(first(&limited.round).limit, Some(super::Limit::HeldBack));
 
     let round = after_an_outage("").round;
-    let fra = first(&round.amended(&round.steering.config, |_, _| true));
+    let fra = first(&round.amended(&round.steering.config, |_, _| true, &round.drained));
     assert_eq!((fra.standing, fra.limit), (Standing::HasRoom, None));
 }
 
@@ -170,9 +172,11 @@ fn amended_round_moves_only_what_sat_at_dead_clusters_and_on_down_the_list() {
     bench.run(22, &[(FRANKFURT, 400)]);
     let (whole, config) = (bench.round.clone(), Arc::clone(&bench.round.steering.config));
     let without = |round: &Round, dead: &[&str]| {
-        round.amended(&config, |id, _| {
-            !dead.contains(&&*config.clusters[config.servers[id.index()].cluster.index()].name)
-        })
+        round.amended(
+            &config,
+            |id, _| !dead.contains(&&*config.clusters[config.servers[id.index()].cluster.index()].name),
+            &round.drained,
+        )
     };
     let shares = |round: &Round| {
         let candidates = round.explain(&ask(FRANKFURT, Family::V4)).unwrap().candidates;

@@ -114,6 +114,7 @@ impl fmt::Display for Route {
         let last_seat = self.candidates.iter().rposition(|candidate| candidate.standing == Standing::Seated);
         let reasons = self.candidates[..last_seat.unwrap_or(0)].iter().map(|better| match better.standing {
             Standing::Down => format!("{} is down", better.name),
+            Standing::Drained => format!("{} is drained", better.name),
             _ => format!("{} is full", better.name),
         });
         let reasons: Vec<_> = reasons.collect();

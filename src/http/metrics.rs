@@ -12,8 +12,8 @@ use crate::answer::Rcode;
 use crate::config::LogOutput;
 use crate::router::status::{Cluster, Freshness, ServerState, Status};
 use crate::router::{
-    COOKIE_STATES, DROP_REASONS, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord, ReloadStatus,
-    TRANSPORTS, UpgradeStatus,
+    COOKIE_STATES, DROP_REASONS, DrainState, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord,
+    ReloadStatus, TRANSPORTS, UpgradeStatus,
 };
 use crate::transport::Counts;
 
@@ -35,6 +35,7 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         scrape.control(&status)?;
         scrape.reloads(&status.reloads)?;
         scrape.upgrades(&status.upgrades)?;
+        scrape.drains(&status, live.are_drains_stored())?;
         scrape.round_trips(live.latency_counts())?;
         scrape.clusters(&status.clusters)?;
         scrape.servers(&status.clusters)?;
@@ -144,6 +145,17 @@ impl Scrape {
         self.gauges("upgrade_last_attempt_time_seconds", "When an upgrade last ended, in Unix time.", [], time)
     }
 
+    fn drains(&self, Status { drains, clusters, .. }: &Status, are_stored: bool) -> Result<()> {
+        let count = |state| drains.iter().filter(|drain| drain.state == state).count() as f64;
+        let states = DrainState::NAMED.map(|(state, label)| ([label], count(state)));
+        self.gauges("drains", "Drains that have been ordered and not lifted.", ["state"], states)?;
+        self.gauge("drains_stored", "1 if state_dir has two whole copies of the drains.", are_stored.into())?;
+        let shares = clusters.iter().flat_map(|cluster| {
+            cluster.drained.iter().map(|(class, &share)| ([cluster.name.as_str(), class.as_str()], share))
+        });
+        self.gauges("cluster_drained_ratio", "How far drains have taken a class away.", ["cluster", "class"], shares)
+    }
+
     fn round_trips(&self, counts: LatencyCounts) -> Result<()> {
         let LatencyCounts { accepted, evicted, held, effects, derivation_seconds } = counts;
         self.counter("latency_accepted_total", "Posted measurements that were taken.", accepted)?;
@@ -162,7 +174,7 @@ impl Scrape {
             let values = clusters.iter().filter_map(|cluster| Some(([cluster.name.as_str()], value(cluster)?)));
             self.gauges(name, help, ["cluster"], values)
         };
-        gauge("cluster_capacity", "Capacity less the share of servers that are down.", |it| it.capacity)?;
+        gauge("cluster_capacity", "Capacity less the share of servers that are down or drained.", |it| it.capacity)?;
         gauge("cluster_configured_capacity", "Capacity with every server up.", |it| it.configured_capacity)?;
         gauge("cluster_spilled_demand", "Demand that ranks it first and sits elsewhere.", |it| Some(it.spilled))?;
         gauge("cluster_passed_serials", "Serials that busy servers passed on.", |it| Some(it.passed_serials as f64))?;

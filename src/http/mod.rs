@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+mod drains;
 mod error;
 mod joining;
 mod latency;
@@ -10,5 +11,6 @@ mod routes;
 mod server;
 mod upgrading;
 
+pub use drains::DrainBody;
 pub use error::ErrorBody;
 pub use server::{Listener, Pause, Server, local_address};

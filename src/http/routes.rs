@@ -11,7 +11,7 @@ use axum::routing::{get, post, put};
 
 use super::access::{Access, guard};
 use super::error::Refusal;
-use super::{api, joining, latency, metrics, upgrading};
+use super::{api, drains, joining, latency, metrics, upgrading};
 use crate::router::Handle;
 
 const INDEX: &str = concat!(
@@ -25,6 +25,8 @@ GET  /metrics                          for Prometheus
 GET  /api/v1/status                    clusters, servers and their health
 GET  /api/v1/explain?name=&client=     why a client gets its answer
 GET  /api/v1/demand                    demand, health and round trips, for a plan
+GET  /api/v1/drains                    what is drained, and why
+PUT  /api/v1/drains/CLUSTER[/SERVER]   drains it; with DELETE, undrains it
 POST /api/v1/reload                    reads the config and its files again
 POST /api/v1/upgrade                   hands over to the binary now at the router's path
 POST /api/v1/reports                   the load of a cluster or a server
@@ -41,6 +43,8 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
         .route("/api/v1/status", get(api::status))
         .route("/api/v1/demand", get(api::demand))
         .route("/api/v1/explain", get(api::explain))
+        .route("/api/v1/drains", get(drains::list))
+        .route("/api/v1/drains/{*target}", put(drains::drain).delete(drains::undrain))
         .route("/api/v1/reload", post(api::reload))
         .route(upgrading::PATH, post(upgrading::upgrade))
         .route_layer(from_fn_with_state(access, guard));

@@ -8,13 +8,6 @@ use crate::config::{Cluster, MAX_CAPACITY, Selector, parse_bit_rate, parse_selec
 /// No forecast multiplies by more, and sums stay far from overflow.
 const MAX_FACTOR: f64 = 1e6;
 
-/// `fra`, or `fra/fra-2`.
-#[derive(Debug, Clone)]
-pub struct Drain {
-    pub cluster: String,
-    pub server: Option<String>,
-}
-
 /// `fra=40Gbps`, `fra=2000` or `fra=50%`.
 #[derive(Debug, Clone)]
 pub struct CapacityChange {
@@ -34,18 +27,6 @@ pub struct Scale {
     pub(super) selector: Selector,
     pub(super) factor: f64,
     written: String,
-}
-
-impl FromStr for Drain {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (cluster, server) = text.split_once('/').map_or((text, None), |(cluster, server)| (cluster, Some(server)));
-        if cluster.is_empty() || server == Some("") {
-            return Err("expected a cluster or a server, such as fra or fra/fra-2");
-        }
-        Ok(Self { cluster: cluster.trim().to_owned(), server: server.map(|server| server.trim().to_owned()) })
-    }
 }
 
 impl CapacityChange {

@@ -10,7 +10,7 @@ mod outcome;
 mod report;
 mod scenario;
 
-pub use changes::{CapacityChange, Drain, Scale};
+pub use changes::{CapacityChange, Scale};
 pub use demand::{Row, read_demand};
 pub use observed::{Observed, ObservedCluster, ObservedDemand, ObservedRoundTrip, ObservedServer};
 pub use outcome::{ClusterLoad, ClusterState, Summary};

@@ -7,12 +7,15 @@ use serde::{Deserialize, Serialize};
 
 use super::demand::{KnownNetwork, Row};
 use crate::config::{Family, MAX_CAPACITY};
+use crate::control::DrainTarget;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Observed {
     pub demand: Vec<ObservedDemand>,
     pub clusters: Vec<ObservedCluster>,
     pub round_trips: Vec<ObservedRoundTrip>,
+    /// Those on a ramp too, since a plan shows where things settle.
+    pub drains: Vec<DrainTarget>,
 }
 
 /// The demand of one map unit.

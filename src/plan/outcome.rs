@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::locating::Piece;
 use super::scenario::Scenario;
 use crate::config::ClusterId;
-use crate::control::{Placer, Splits, Supply};
+use crate::control::{Placer, Progress, Splits, Supply};
 use crate::map::Choice;
 use crate::steering::{MapUnit, Seats, UnitId, Units};
 
@@ -24,7 +24,7 @@ pub struct Outcome<'a> {
     units: Units,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ClusterLoad {
     pub name: String,
     pub state: ClusterState,
@@ -37,7 +37,7 @@ pub struct ClusterLoad {
     pub over_capacity: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ClusterState {
     Drained,
@@ -48,7 +48,7 @@ pub enum ClusterState {
     Ok,
 }
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub struct Summary {
     pub demand: f64,
     pub over_capacity: f64,
@@ -80,7 +80,8 @@ impl<'a> Outcome<'a> {
         let demands: Vec<_> = demands.into_iter().collect();
         let demand = demands.iter().fold(classless, |sum, unit| sum + unit.1);
 
-        let supply = Supply::new(config, |id, family| healthy[id.index()][family as usize] && !drained[id.index()]);
+        let supply =
+            Supply::drained(config, |id, family| healthy[id.index()][family as usize], Arc::new(drained.clone()));
         // A plan shows where things settle, when no cluster is still warming up.
         let ceilings = vec![f64::INFINITY; config.clusters.len()];
         let placement = Placer::new(Arc::clone(config), Arc::clone(map)).place(&supply, &demands, unsteered, &ceilings);
@@ -153,7 +154,9 @@ impl ClusterLoad {
         let over_capacity = if is_up { excess(load, limit).max(of_classes.fold(0.0, |sum, it| sum + it)) } else { 0.0 };
         let target = limit * scenario.config.allocation.target;
         let state = match is_up {
-            false if cluster.servers.iter().any(|server| scenario.drained[server.index()]) => ClusterState::Drained,
+            false if cluster.servers.iter().any(|&server| scenario.drained.server(server) == Progress::WHOLE) => {
+                ClusterState::Drained
+            }
             false => ClusterState::Down,
             true if over_capacity > 0.0 => ClusterState::Overloaded,
             true if snap(load, target) >= target => ClusterState::Full,

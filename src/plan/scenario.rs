@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use anyhow::{Context, ensure};
 
-use super::changes::{CapacityChange, Drain};
+use super::changes::CapacityChange;
 use super::observed::Observed;
 use crate::config::{Announcement, ClusterId, Config, Origin, Server, UnknownName};
+use crate::control::{DrainTarget, Drained, Progress};
 use crate::map::{Map, RoundTrips, Sample};
 
 /// Any time will do that is later than the oldest measurement's age.
@@ -19,8 +20,7 @@ pub struct Scenario {
     pub(super) map: Arc<Map>,
     /// By server and family.
     pub(super) healthy: Vec<[bool; 2]>,
-    /// By server.
-    pub(super) drained: Vec<bool>,
+    pub(super) drained: Drained,
     /// By cluster.
     pub(super) unsteered: Vec<f64>,
 }
@@ -31,7 +31,7 @@ impl Scenario {
         let (servers, clusters) = (config.servers.len(), config.clusters.len());
         Self {
             healthy: vec![[true; 2]; servers],
-            drained: vec![false; servers],
+            drained: Drained::default(),
             unsteered: vec![0.0; clusters],
             config,
             map,
@@ -51,16 +51,19 @@ impl Scenario {
                 }
             }
         }
+        scenario.drain_known(&observed.drains);
         Ok(scenario)
     }
 
-    pub fn drain(&mut self, drain: &Drain) -> Result<(), UnknownName> {
-        let cluster = self.config.cluster_named(&drain.cluster)?;
-        match &drain.server {
-            Some(name) => self.drained[self.config.server_named(cluster, name)?.index()] = true,
-            None => self.drain_cluster(cluster),
+    pub fn drain(&mut self, target: &DrainTarget) -> Result<(), UnknownName> {
+        self.drained.add(&self.config, &target.find_in(&self.config)?, Progress::WHOLE)
+    }
+
+    /// For stored drains, which may name what is gone.
+    pub fn drain_known<'a>(&mut self, targets: impl IntoIterator<Item = &'a DrainTarget>) {
+        for target in targets {
+            let _ = self.drained.add(&self.config, target, Progress::WHOLE);
         }
-        Ok(())
     }
 
     pub fn change_capacity(&mut self, change: &CapacityChange) -> anyhow::Result<()> {
@@ -71,9 +74,7 @@ impl Scenario {
     }
 
     pub(super) fn drain_cluster(&mut self, cluster: ClusterId) {
-        for server in &self.config.clusters[cluster.index()].servers {
-            self.drained[server.index()] = true;
-        }
+        self.drained.add_cluster(&self.config, cluster, Progress::WHOLE);
     }
 }
 

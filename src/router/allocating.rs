@@ -13,7 +13,7 @@ use super::courtesy::in_spare_time;
 use super::roster::{Roster, Verdicts};
 use super::saving::Saver;
 use super::snapshot::Generation;
-use crate::control::{Control, Knowledge, Report, Round};
+use crate::control::{Control, Drained, Knowledge, Report, Round};
 use crate::system;
 
 /// Where the clock of a control starts, so that inherited reports can have arrived before it did.
@@ -25,6 +25,7 @@ pub(super) struct Order {
     pub generation: Arc<Generation>,
     pub roster: Arc<Roster>,
     pub verdicts: Verdicts,
+    pub drained: Arc<Drained>,
     /// Each with the time of its arrival.
     pub reports: Vec<(Report, Instant)>,
     /// Wants what is known after the step.
@@ -75,7 +76,7 @@ impl Allocator {
         self.control.inherit(knowledge, self.started.elapsed());
     }
 
-    pub fn step(&mut self, Order { generation, roster, verdicts, reports, heir }: Order) -> Decision {
+    pub fn step(&mut self, Order { generation, roster, verdicts, drained, reports, heir }: Order) -> Decision {
         let begun = Instant::now();
         if !Arc::ptr_eq(&generation, &self.generation) {
             // With its joined servers and its measurements, so that those too find their successors.
@@ -86,6 +87,7 @@ impl Allocator {
         }
         self.control.follow(&self.generation.learning.latest.load_full().map);
         self.control.set_config(Arc::clone(&roster.config));
+        self.control.set_drained(drained);
         for (report, at) in reports {
             self.control.record(report, at.saturating_duration_since(self.started));
         }

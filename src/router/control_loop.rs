@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::sync::{Arc, PoisonError, RwLock};
 use std::thread::{self, JoinHandle};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use arc_swap::ArcSwap;
@@ -21,8 +21,9 @@ use super::allocating::{Allocating, Allocator, Decision, Order};
 use super::inbox::Hearing;
 use super::roster::{Roster, Verdicts};
 use super::snapshot::{Generation, Snapshot};
-use crate::control::Knowledge;
+use crate::control::{Drained, Drains, Knowledge};
 use crate::health::OnChange;
+use crate::system::unix_time;
 use crate::transport::Pulse;
 
 /// The way to the loop. It exists before the loop does, because the probes start first.
@@ -34,6 +35,8 @@ pub(super) struct Bell {
 enum Call {
     /// Health or membership may have changed.
     Look,
+    /// The same, for a caller that waits to hear whether a snapshot came of it.
+    Publish(SyncSender<bool>),
     /// `None` if the step ended in a panic.
     Decided(Option<Decision>),
     Switch(Successor),
@@ -82,11 +85,13 @@ struct Publisher {
     intake: Arc<RwLock<()>>,
 }
 
-/// The servers and their health at one moment.
+/// The servers, their health and their drains at one moment.
 struct Situation {
     roster: Arc<Roster>,
     hearing: Hearing,
     verdicts: Verdicts,
+    drains: Arc<Drains>,
+    drained: Arc<Drained>,
 }
 
 impl Bell {
@@ -156,6 +161,12 @@ impl ControlLoop {
 }
 
 impl Switch {
+    /// Returns once answers follow every change so far, without waiting for a step. False if that failed.
+    pub fn publish(&self) -> bool {
+        let (done, published) = sync_channel(1);
+        self.0.send(Call::Publish(done)).is_ok() && published.recv() == Ok(true)
+    }
+
     /// Returns once answers come from `generation`. `None` if its first round failed, or the loop has ended.
     pub fn to(&self, generation: Arc<Generation>) -> Option<Retired> {
         let (done, retired) = sync_channel(1);
@@ -192,7 +203,12 @@ impl Publisher {
             let interval = self.generation.tables.config.allocation.interval;
             // Members expire and alarms lapse without a call, so even a stalled step leaves a look every interval.
             let patience = if is_stepping { interval } else { interval.saturating_sub(last_order.elapsed()) };
-            match calls.recv_timeout(patience) {
+            match calls.recv_timeout(patience.min(self.until_drains_change())) {
+                Ok(Call::Publish(done)) => {
+                    let former = self.snapshots.load_full();
+                    is_wanted |= self.publish();
+                    let _ = done.send(!Arc::ptr_eq(&former, &self.snapshots.load()));
+                }
                 Ok(Call::Look) => {
                     is_wanted = true;
                     self.publish();
@@ -226,6 +242,11 @@ impl Publisher {
                 allocating.order(self.next_order());
             }
         }
+    }
+
+    fn until_drains_change(&self) -> Duration {
+        let now = unix_time();
+        self.generation.drains.load().next_change(now).map_or(Duration::MAX, |time| time.saturating_sub(now))
     }
 
     fn next_order(&mut self) -> Order {
@@ -281,22 +302,33 @@ impl Publisher {
 }
 
 impl Situation {
-    fn of(Generation { health, inbox, members, .. }: &Generation) -> Self {
+    fn of(Generation { health, inbox, members, drains, .. }: &Generation) -> Self {
         let now = Instant::now();
         let roster = members.roster(now);
         let hearing = inbox.hearing(&roster, now);
         let verdicts = roster.verdicts(health, |cluster, server| hearing.alarm(cluster, server).is_none());
-        Self { roster, hearing, verdicts }
+        let drains = drains.load_full();
+        let drained = Arc::new(drains.at(&roster.config, unix_time()));
+        Self { roster, hearing, verdicts, drains, drained }
     }
 
     fn is_that_of(&self, decision: &Decision) -> bool {
-        Arc::ptr_eq(&self.roster, &decision.roster) && self.verdicts == decision.verdicts
+        Arc::ptr_eq(&self.roster, &decision.roster)
+            && self.verdicts == decision.verdicts
+            && self.drained == decision.round.drained
     }
 
     fn into_order(self, generation: &Arc<Generation>) -> Order {
         let Generation { inbox, members, .. } = &**generation;
         let reports = inbox.take(&self.roster, |cluster, name| members.contains(cluster, name));
-        Order { generation: Arc::clone(generation), roster: self.roster, verdicts: self.verdicts, reports, heir: None }
+        Order {
+            generation: Arc::clone(generation),
+            roster: self.roster,
+            verdicts: self.verdicts,
+            drained: self.drained,
+            reports,
+            heir: None,
+        }
     }
 
     fn into_snapshot(self, generation: &Arc<Generation>, latest: &Decision) -> Snapshot {
@@ -304,9 +336,10 @@ impl Situation {
         let round = if self.is_that_of(latest) {
             Arc::clone(round)
         } else {
-            Arc::new(round.amended(&self.roster.config, |server, family| self.verdicts.is_healthy(server, family)))
+            let healthy = |server, family| self.verdicts.is_healthy(server, family);
+            Arc::new(round.amended(&self.roster.config, healthy, &self.drained))
         };
-        let Self { roster, hearing, .. } = self;
-        Snapshot { generation: Arc::clone(generation), roster, hearing, round, decided_at, step_time, steps }
+        let Self { roster, hearing, drains, .. } = self;
+        Snapshot { generation: Arc::clone(generation), roster, hearing, drains, round, decided_at, step_time, steps }
     }
 }

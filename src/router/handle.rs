@@ -8,7 +8,9 @@ use std::time::{Instant, SystemTime};
 
 use arc_swap::ArcSwap;
 
+use super::control_loop::Switch;
 use super::counters::QueryCounters;
+use super::draining::{self, Keeper};
 use super::explanation::{self, ExplainError, Explanation};
 use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
 use super::query_log::QueryLog;
@@ -19,6 +21,7 @@ use super::status::{self, Status};
 use super::upgrades::Upgrades;
 use crate::config::UnknownName;
 use crate::state::Keyring;
+use crate::system::unix_time;
 use crate::tls::Identity;
 use crate::transport;
 
@@ -45,6 +48,8 @@ pub struct Live {
     pub(super) snapshots: Arc<ArcSwap<Snapshot>>,
     pub(super) failed_steps: Arc<AtomicU64>,
     pub(super) intake: Arc<RwLock<()>>,
+    pub(super) keeper: Arc<Keeper>,
+    pub(super) switch: Switch,
 }
 
 impl Handle {
@@ -71,6 +76,7 @@ impl Live {
             allocation: status::Allocation::new(&snapshot, self.failed_steps.load(Ordering::Relaxed)),
             reloads: self.reloads.status(),
             upgrades: self.upgrades.status(),
+            drains: draining::list(&snapshot.roster.config, &snapshot.drains, unix_time()),
             clusters: status::clusters(&snapshot),
         }
     }
@@ -78,7 +84,7 @@ impl Live {
     pub fn explain(&self, question: &Question) -> Result<Explanation, ExplainError> {
         let snapshot = self.snapshots.load_full();
         let Generation { tables, learning, .. } = &*snapshot.generation;
-        let explanation = explanation::explain(tables, &snapshot.round, Some(&snapshot), question)?;
+        let explanation = explanation::explain(tables, &snapshot.round, &snapshot.drains, Some(&snapshot), question)?;
         let located = explanation.resolver.filter(|_| explanation.network.is_resolvers).unwrap_or(explanation.client);
         Ok(Explanation { round_trips: learning.covering(&tables.config, located), ..explanation })
     }

@@ -13,6 +13,7 @@ use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::control_loop::{Bell, ControlLoop};
 use super::counters::QueryCounters;
+use super::draining::{Keeper, Tending};
 use super::handle::{Handle, Live};
 use super::inbox::Inbox;
 use super::learner::{Learner, Learning};
@@ -30,7 +31,7 @@ use super::vitals::Vitals;
 use crate::answer::CookieSecrets;
 use crate::config::Dns;
 use crate::health::{Health, IcmpError, Probes};
-use crate::state::{SecretError, Secrets, StateDir};
+use crate::state::{SecretError, Secrets, StateDir, UnknownDrains};
 use crate::transport::{BindError, EncryptedListeners, EncryptedServing, Listeners, Serving, Sockets};
 
 /// A router that has its DNS sockets, but does not read them yet. Queries wait in the sockets' buffers.
@@ -63,6 +64,7 @@ pub struct Router {
     /// Whoever runs the process carries them out, or closes this.
     pub upgrade_requests: UnboundedReceiver<UpgradeRequest>,
     reloading: Reloading,
+    tending: Tending,
     // Answers end before the loop that feeds them.
     serving: Serving,
     encrypted: Option<EncryptedServing>,
@@ -81,6 +83,8 @@ pub enum StartError {
     Secret(#[from] SecretError),
     #[error(transparent)]
     Icmp(#[from] IcmpError),
+    #[error(transparent)]
+    Drains(#[from] UnknownDrains),
     #[error("cannot start the router's threads: {0}")]
     Threads(io::Error),
     #[error("cannot open a socket for each UDP worker: {0}")]
@@ -143,6 +147,10 @@ impl Router {
             None => Default::default(),
         };
 
+        // As late as can be, since a process that this one replaces may still be taking drains.
+        let keeper = Arc::new(Keeper::restore(StateDir::new(&tables.config.state_dir))?);
+        let tending = Tending::start(Arc::clone(&keeper), bell.ringer()).map_err(StartError::Threads)?;
+
         let lanes = lane_count(&tables.config.dns);
         let authority = authority(&tables, cookies, None);
         let learning = Arc::new(match round_trips {
@@ -151,8 +159,16 @@ impl Router {
         });
         let current_learning = Arc::new(Mutex::new(Arc::clone(&learning)));
         let learner = Learner::start(Arc::clone(&current_learning)).map_err(StartError::Threads)?;
-        let generation =
-            Arc::new(Generation { tables, authority, health, inbox, learning, members, wake: bell.ringer() });
+        let generation = Arc::new(Generation {
+            tables,
+            authority,
+            health,
+            inbox,
+            learning,
+            members,
+            drains: Arc::clone(&keeper.current),
+            wake: bell.ringer(),
+        });
         let first = Arc::clone(&generation);
         let control = tokio::task::spawn_blocking(move || ControlLoop::start(first, lanes, bell, knowledge)).await;
         let control = control.map_err(io::Error::other).flatten().map_err(StartError::Threads)?;
@@ -182,6 +198,8 @@ impl Router {
             upgrades,
             reloads: reloading.0.clone(),
             intake: Arc::clone(&control.intake),
+            keeper,
+            switch: control.switch(),
             queries,
             query_log: logging.0.clone(),
             listeners: serving.counters(),
@@ -193,7 +211,7 @@ impl Router {
             failed_steps: Arc::clone(&control.failures),
         };
         let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
-        Ok(Self { upgrade_requests, reloading, serving, encrypted, logging, control, learner, testator, live })
+        Ok(Self { upgrade_requests, reloading, tending, serving, encrypted, logging, control, learner, testator, live })
     }
 
     pub fn live(&self) -> &Arc<Live> {
@@ -228,6 +246,7 @@ impl Router {
         drop(self.encrypted);
         self.serving.shutdown();
         drop(self.logging);
+        drop(self.tending);
         drop(self.control);
         drop(self.learner);
     }

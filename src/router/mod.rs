@@ -6,6 +6,7 @@ mod backlog;
 mod control_loop;
 mod counters;
 mod courtesy;
+mod draining;
 pub mod explanation;
 mod handle;
 mod inbox;
@@ -36,6 +37,9 @@ mod upgrades;
 mod vitals;
 
 pub use counters::{COOKIE_STATES, DROP_REASONS, QUERY_TYPES, QueryCounters, TRANSPORTS};
+pub use draining::{
+    DrainError, DrainOrder, DrainOutcome, DrainPreview, DrainState, DrainStatus, Shift, StoreError, Undrained,
+};
 pub use explanation::Explanation;
 pub use handle::{Handle, Live};
 pub use latency::{LatencyCounts, LatencyError, PostedRoundTrip};

@@ -5,12 +5,17 @@ use super::snapshot::Snapshot;
 use crate::config::{Family, Origin, ServerId};
 use crate::plan::{Observed, ObservedCluster, ObservedDemand, ObservedRoundTrip, ObservedServer};
 use crate::steering::MapUnit;
+use crate::system::unix_time;
 
 impl Live {
     pub fn observed(&self) -> Observed {
-        let snapshot = self.snapshots.load_full();
-        Observed { demand: demand(&snapshot), clusters: clusters(&snapshot), round_trips: round_trips(&snapshot) }
+        observe(&self.snapshots.load_full())
     }
+}
+
+pub(super) fn observe(snapshot: &Snapshot) -> Observed {
+    let drains = snapshot.drains.in_force(unix_time()).map(|(target, _)| target.clone()).collect();
+    Observed { demand: demand(snapshot), clusters: clusters(snapshot), round_trips: round_trips(snapshot), drains }
 }
 
 fn demand(Snapshot { round, .. }: &Snapshot) -> Vec<ObservedDemand> {

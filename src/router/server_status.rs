@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::snapshot::Snapshot;
 use crate::config::{Family, Origin, ServerId};
-use crate::control::STALE_AFTER;
+use crate::control::{Progress, STALE_AFTER};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Server {
@@ -38,6 +38,8 @@ pub struct Address {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ServerState {
+    /// By itself or with its cluster, and with no ramp left.
+    Drained,
     ReportedDown,
     /// It has joined, and has yet to pass its check.
     Joining,
@@ -55,8 +57,13 @@ pub enum Freshness {
 }
 
 impl ServerState {
-    pub const NAMED: [(Self, &str); 4] =
-        [(Self::ReportedDown, "reported_down"), (Self::Joining, "joining"), (Self::Down, "down"), (Self::Up, "up")];
+    pub const NAMED: [(Self, &str); 5] = [
+        (Self::Drained, "drained"),
+        (Self::ReportedDown, "reported_down"),
+        (Self::Joining, "joining"),
+        (Self::Down, "down"),
+        (Self::Up, "up"),
+    ];
 }
 
 impl Freshness {
@@ -68,7 +75,7 @@ impl Freshness {
 }
 
 impl Server {
-    pub(super) fn new(Snapshot { generation, roster, hearing, .. }: &Snapshot, id: ServerId) -> Self {
+    pub(super) fn new(Snapshot { generation, roster, hearing, round, .. }: &Snapshot, id: ServerId) -> Self {
         let server = &roster.config.servers[id.index()];
         let alarm = hearing.alarm(server.cluster, id);
         let addresses = Family::BOTH.into_iter().filter_map(|family| {
@@ -79,6 +86,7 @@ impl Server {
         });
         let addresses: Vec<_> = addresses.collect();
         let state = match (alarm, server.origin) {
+            _ if round.drained.server(id) == Progress::WHOLE => ServerState::Drained,
             (Some(_), _) => ServerState::ReportedDown,
             (None, Origin::Joining) => ServerState::Joining,
             _ if addresses.iter().any(|address| address.healthy) => ServerState::Up,

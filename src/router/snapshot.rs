@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use arc_swap::ArcSwap;
+
 use super::inbox::{Hearing, Inbox};
 use super::learner::Learning;
 use super::members::Members;
-use super::roster::Roster;
+use super::roster::{Roster, Verdicts};
 use super::setup::Tables;
 use crate::answer::Authority;
 use crate::config::{Family, ServerId};
-use crate::control::Round;
+use crate::control::{Drains, Round};
 use crate::health::{Health, OnChange};
 
 /// All that an answer depends on, so that each answer is wholly old or wholly new.
@@ -19,6 +21,8 @@ pub(super) struct Snapshot {
     /// The servers that the ids in `hearing` and `round` stand for.
     pub roster: Arc<Roster>,
     pub hearing: Hearing,
+    /// By name, with their reasons. `round.drained` has what they come to.
+    pub drains: Arc<Drains>,
     pub round: Arc<Round>,
     pub decided_at: Instant,
     /// How long the step took.
@@ -35,11 +39,18 @@ pub(super) struct Generation {
     pub inbox: Inbox,
     pub learning: Arc<Learning>,
     pub members: Members,
+    /// The same in every generation.
+    pub drains: Arc<ArcSwap<Drains>>,
     /// Publishes a change of health or membership at once, and brings the next step forward.
     pub wake: OnChange,
 }
 
 impl Snapshot {
+    /// By the probes as they are now, and the agents.
+    pub fn verdicts(&self) -> Verdicts {
+        self.roster.verdicts(&self.generation.health, |cluster, server| self.hearing.alarm(cluster, server).is_none())
+    }
+
     /// What the server's agent says is wrong, else what its last probe found.
     pub fn last_error(&self, server: ServerId, family: Family) -> Option<String> {
         match self.hearing.alarm(self.roster.config.servers[server.index()].cluster, server) {

@@ -7,13 +7,14 @@ use std::time::UNIX_EPOCH;
 use serde::{Deserialize, Serialize};
 
 use super::counters::{DROP_REASONS, QueryCounters};
+use super::draining::DrainStatus;
 use super::reload::ReloadStatus;
 pub use super::server_status::{Address, Freshness, Server, ServerState};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
 use super::upgrades::UpgradeStatus;
 use crate::answer::Rcode;
-use crate::config::LoadUnit;
+use crate::config::{ClassId, ClusterId, LoadUnit};
 use crate::control::ClusterState;
 use crate::health::ProbeCounts;
 
@@ -36,6 +37,8 @@ pub struct Status {
     pub reloads: ReloadStatus,
     #[serde(default)]
     pub upgrades: UpgradeStatus,
+    #[serde(default)]
+    pub drains: Vec<DrainStatus>,
     pub clusters: Vec<Cluster>,
 }
 
@@ -93,10 +96,13 @@ pub struct Cluster {
     pub name: String,
     pub state: Condition,
     pub configured_capacity: Option<f64>,
-    /// Less the share of the servers that are down. `None` is no limit.
+    /// Less the share of the servers that are down or drained. `None` is no limit.
     pub capacity: Option<f64>,
     pub demand: f64,
     pub class_demand: BTreeMap<String, f64>,
+    /// From 0 to 1, for each class that it may carry: how far drains have taken the class away.
+    #[serde(default)]
+    pub drained: BTreeMap<String, f64>,
     pub spilled: f64,
     pub passed_serials: usize,
     pub unsteered: f64,
@@ -113,12 +119,16 @@ pub struct Cluster {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Condition {
+    /// Drains have taken every class away.
+    Drained,
     /// No address of any server is healthy.
     Down,
     /// Its demand or its load is above its capacity.
     Overloaded,
     /// Some addresses are down.
     Degraded,
+    /// Drains have taken a class away, or are on their way to it.
+    Draining,
     /// It is filled to the target.
     Full,
     Ok,
@@ -206,19 +216,31 @@ impl Condition {
             Self::Ok
         }
     }
+
+    fn under(self, drained: &BTreeMap<String, f64>) -> Self {
+        match self {
+            _ if !drained.values().any(|&share| share > 0.0) => self,
+            _ if drained.values().all(|&share| share == 1.0) => Self::Drained,
+            Self::Full | Self::Ok => Self::Draining,
+            worse => worse,
+        }
+    }
 }
 
 pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
     let config = &snapshot.roster.config;
     let age = snapshot.decided_at.elapsed();
-    let clusters = config.clusters.iter().zip(&snapshot.round.clusters).map(|(cluster, state)| {
+    let clusters = config.clusters.iter().zip(&snapshot.round.clusters).enumerate().map(|(index, (cluster, state))| {
+        let drained = drained_classes(snapshot, ClusterId::from_index(index));
         let servers: Vec<_> = cluster.servers.iter().map(|&id| Server::new(snapshot, id)).collect();
-        let verdicts = servers.iter().flat_map(|server| &server.addresses).map(|address| address.healthy);
+        // A drained server is expected to be down.
+        let undrained = servers.iter().filter(|server| server.state != ServerState::Drained);
+        let verdicts = undrained.flat_map(|server| &server.addresses).map(|address| address.healthy);
         let weight = servers.iter().fold(0.0, |sum, server| sum + server.weight);
         let classes = config.classes.iter().map(|class| class.name.clone());
         Cluster {
             name: cluster.name.clone(),
-            state: Condition::of(state, config.allocation.target, verdicts),
+            state: Condition::of(state, config.allocation.target, verdicts).under(&drained),
             configured_capacity: cluster
                 .capacity_per_weight
                 .map(|each| (each * weight).min(cluster.capacity.unwrap_or(f64::INFINITY)))
@@ -226,6 +248,7 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
             capacity: state.capacity,
             demand: state.demand,
             class_demand: classes.zip(state.class_demand.iter().copied()).collect(),
+            drained,
             spilled: state.spilled,
             passed_serials: state.passed_serials,
             unsteered: state.unsteered,
@@ -237,4 +260,15 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
         }
     });
     clusters.collect()
+}
+
+fn drained_classes(Snapshot { roster, round, .. }: &Snapshot, cluster: ClusterId) -> BTreeMap<String, f64> {
+    let config = &roster.config;
+    let carried = config.classes.iter().enumerate().filter(|(_, class)| class.clusters.binary_search(&cluster).is_ok());
+    let shares = carried.map(|(index, class)| {
+        let servers = config.clusters[cluster.index()].servers.iter().copied();
+        let pool = servers.filter(|server| config.servers[server.index()].pool == class.pool);
+        (class.name.clone(), round.drained.pool(cluster, ClassId::from_index(index), pool).share())
+    });
+    shares.collect()
 }

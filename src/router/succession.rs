@@ -35,6 +35,7 @@ impl Generation {
             authority: authority(&tables, cookies, rate_limiter),
             learning: Arc::new(self.learning.successor(Arc::clone(&tables.config), map)),
             inbox: Inbox::default(),
+            drains: Arc::clone(&self.drains),
             wake: Arc::clone(&self.wake),
             tables,
             health,

@@ -97,7 +97,10 @@ fn files_alone_explain_an_answer_or_why_there_is_none() {
     let tables = tables();
     let explain = |name: &str, query_type: &str, client: &str| {
         let (name, query_type, client) = (name.parse().unwrap(), query_type.parse().unwrap(), client.parse().unwrap());
-        tables.explain(&Question { name, query_type, client, resolver: None, why_not: None })
+        tables.explain(
+            &Question { name, query_type, client, resolver: None, why_not: None },
+            &crate::control::Drains::default(),
+        )
     };
     let nearest = explain("WWW.cdn.example.", "a", "198.51.100.9").unwrap();
     assert_eq!((nearest.serial, nearest.answers[0].cluster.as_deref()), (Some(7), Some("fra")));

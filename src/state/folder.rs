@@ -21,6 +21,12 @@ pub struct WriteError {
     pub(super) cause: io::Error,
 }
 
+impl WriteError {
+    pub fn kind(&self) -> io::ErrorKind {
+        self.cause.kind()
+    }
+}
+
 /// Gives a finished draft its real name.
 type Publish = fn(&Path, &Path) -> io::Result<()>;
 
@@ -67,6 +73,26 @@ impl StateDir {
         })
     }
 
+    /// Returns once every file holds `contents` on the disk. All are written before any is renamed, so a full disk
+    /// changes none. The caller keeps other writers out: drafts have fixed names, so that crashes leave no pile of them.
+    pub(super) fn write_copies(&self, names: &[&str], contents: &[u8]) -> Result<(), WriteError> {
+        let draft = |name: &str| self.path_of(&format!(".{name}.draft"));
+        let for_each = |act: &dyn Fn(&str) -> io::Result<()>| {
+            names.iter().try_for_each(|name| act(name).map_err(|cause| WriteError { path: self.path_of(name), cause }))
+        };
+        let discard = || names.iter().for_each(|name| drop(fs::remove_file(draft(name))));
+        discard();
+        for_each(&|name| write_new(&draft(name), contents))
+            .and_then(|()| for_each(&|name| fs::rename(draft(name), self.path_of(name))))
+            .and_then(|()| self.sync().map_err(|cause| WriteError { path: self.0.clone(), cause }))
+            .inspect_err(|_| discard())
+    }
+
+    pub(super) fn open_or_create(&self, name: &str) -> io::Result<File> {
+        self.make()?;
+        File::options().append(true).create(true).mode(FILE_MODE).open(self.path_of(name))
+    }
+
     fn put(&self, name: &str, contents: &[u8], publish: Publish) -> Result<(), WriteError> {
         let (path, draft) = (self.path_of(name), self.path_of(&format!(".{name}.{:016x}", fastrand::u64(..))));
         self.write_through(&draft, &path, contents, publish).map_err(|cause| {
@@ -76,13 +102,30 @@ impl StateDir {
     }
 
     fn write_through(&self, draft: &Path, path: &Path, contents: &[u8], publish: Publish) -> io::Result<()> {
-        DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(&self.0)?;
-        let mut file = File::options().write(true).create_new(true).mode(FILE_MODE).open(draft)?;
-        file.write_all(contents)?;
-        file.sync_all()?;
+        self.make()?;
+        write_new(draft, contents)?;
         publish(draft, path)?;
+        self.sync()
+    }
+
+    fn make(&self) -> io::Result<()> {
+        if self.0.join(".").is_dir() {
+            return Ok(());
+        }
+        DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(&self.0)?;
+        // A power cut would otherwise take the new folder, and all that was synced in it.
+        File::open(self.0.join(".."))?.sync_all()
+    }
+
+    fn sync(&self) -> io::Result<()> {
         File::open(self.0.join("."))?.sync_all()
     }
+}
+
+fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let mut file = File::options().write(true).create_new(true).mode(FILE_MODE).open(path)?;
+    file.write_all(contents)?;
+    file.sync_all()
 }
 
 #[cfg(test)]

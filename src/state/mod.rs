@@ -1,6 +1,7 @@
 //! What usher keeps between runs. Nothing is created until something is written.
 
 mod certificate;
+mod drains;
 mod folder;
 mod joined;
 mod keyring;
@@ -10,6 +11,7 @@ mod saved;
 mod secrets;
 mod token;
 
+pub use drains::{DrainCopies, DrainsLock, StoredDrains, UnknownDrains};
 pub use folder::{StateDir, WriteError};
 pub use joined::JoinedServer;
 pub use keyring::{Holder, Keyring};

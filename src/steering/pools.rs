@@ -14,7 +14,7 @@ pub struct Pools {
 }
 
 /// The three lists are in the same order.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Pool {
     pub servers: Vec<ServerId>,
     pub addresses: Vec<IpAddr>,
@@ -30,27 +30,41 @@ impl Pool {
 
 impl Pools {
     pub fn new(config: &Config, include: impl Fn(ServerId, Family) -> bool) -> Self {
+        Self::weighted(config, |server, _, family| include(server, family).into())
+    }
+
+    /// `share` is the part of its weight that a server has. One that has none is left out.
+    pub fn weighted(config: &Config, share: impl Fn(ServerId, ClassId, Family) -> f64) -> Self {
         let mut pools = Vec::new();
         let mut families = vec![[false; 2]; config.classes.len()];
         for (index, cluster) in config.clusters.iter().enumerate() {
-            for (class, families) in config.classes.iter().zip(&mut families) {
+            for (at, (class, families)) in config.classes.iter().zip(&mut families).enumerate() {
                 let is_carried = class.clusters.binary_search(&ClusterId::from_index(index)).is_ok();
                 for family in Family::BOTH {
+                    let share = |id| share(id, ClassId::from_index(at), family);
                     let may_join = cluster.join.as_ref().is_some_and(|join| join.allows(&class.pool, family));
                     let members = cluster.servers.iter().filter_map(|&id| {
                         let server = &config.servers[id.index()];
                         let address = server.address(family)?;
-                        (is_carried && server.pool == class.pool && include(id, family)).then_some((id, address))
+                        (is_carried && server.pool == class.pool && share(id) > 0.0).then_some((id, address))
                     });
                     let (servers, addresses): (Vec<_>, _) = members.unzip();
-                    let weighted = servers.iter().map(|id| &config.servers[id.index()]);
-                    let rendezvous = Rendezvous::new(weighted.map(|server| (server.name.as_str(), server.weight)));
+                    let weighted = servers.iter().map(|&id| (&config.servers[id.index()], share(id)));
+                    let rendezvous = Rendezvous::new(weighted.map(|(it, share)| (it.name.as_str(), it.weight * share)));
                     families[family as usize] |= !servers.is_empty() || is_carried && may_join;
                     pools.push(Pool { servers, addresses, rendezvous });
                 }
             }
         }
         Self { pools, classes: config.classes.len(), families }
+    }
+
+    /// For each cluster, class and family, the first of `preferred` that has a server, or else this one's.
+    pub fn behind(&self, preferred: &[&Self]) -> Self {
+        let pools = self.pools.iter().enumerate().map(|(at, last)| {
+            preferred.iter().map(|it| &it.pools[at]).find(|pool| !pool.servers.is_empty()).unwrap_or(last).clone()
+        });
+        Self { pools: pools.collect(), classes: self.classes, families: self.families.clone() }
     }
 
     #[inline]

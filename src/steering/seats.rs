@@ -87,6 +87,11 @@ impl Seats {
         }
     }
 
+    /// Those that have a seat.
+    pub fn units(&self) -> impl Iterator<Item = UnitId> {
+        (0..self.entries.len()).map(UnitId).filter(|&unit| self.entry(unit).is_some())
+    }
+
     /// Whether none of the unit's clusters is healthy.
     pub fn is_down(&self, unit: UnitId) -> bool {
         self.entries[unit.0] & DOWN != 0

@@ -36,6 +36,8 @@ pub struct Steering {
     pub healthy: Arc<Pools>,
     /// Every server, healthy or not.
     pub configured: Arc<Pools>,
+    /// For units that have no healthy server. A drained server is in it only if its whole pool is drained.
+    pub last_resort: Arc<Pools>,
     pub spreads: Spreads,
     pub passes: Passes,
     pub tallies: Arc<Tallies>,
@@ -56,7 +58,7 @@ impl Steering {
     /// The servers that a seat is answered from.
     #[inline]
     pub fn pools(&self, is_down: bool) -> &Pools {
-        if is_down { &self.configured } else { &self.healthy }
+        if is_down { &self.last_resort } else { &self.healthy }
     }
 }
 

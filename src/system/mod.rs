@@ -14,7 +14,7 @@ mod options;
 mod priority;
 mod service;
 
-pub use clock::unix_seconds;
+pub use clock::{unix_seconds, unix_time};
 #[cfg(test)]
 pub use connections::PathMeasures;
 pub use connections::{Connection, visit_connections};

@@ -7,6 +7,7 @@ pub mod support;
 
 mod dnstap;
 mod feedback;
+mod full_disk;
 mod kdig;
 mod knot;
 mod prometheus;

@@ -125,3 +125,20 @@ fn probe_errors_show_also_where_the_client_is_not_seated_or_nothing_is_healthy()
     assert_eq!(explanation["answers"][0]["addresses"], json!(router.resolve(NAME, MAINZ).addresses()));
     assert_eq!(explanation["clusters"][0]["servers"][0]["healthy"], false);
 }
+
+#[test]
+fn drains_are_named_with_or_without_a_router() {
+    let router = sites::roomy();
+    router.folder.run(&["drain", "fra", "--reason", "new switches"]).success();
+    router.folder.run(&["drain", "ams/ams-1", "--reason", "bad disk"]).success();
+    let check = |folder: &Folder| {
+        assert_why_not(folder, "fra", "drained", "new switches");
+        assert_why_not(folder, "192.0.2.11", "drained", "new switches");
+        assert_why_not(folder, "ams-1", "drained", "bad disk");
+        assert_eq!(explain_json(folder, &[])["answers"][0]["addresses"], json!(["192.0.2.22"]));
+        let text = explain(folder, &[]);
+        assert!(text.lines().any(|line| line.starts_with("ams-1") && line.contains("drained")), "{text}");
+    };
+    check(&router.folder);
+    check(&router.stop());
+}

@@ -6,6 +6,7 @@ pub mod support;
 mod abuse;
 mod agent;
 mod demo;
+mod draining;
 mod encrypted;
 mod explaining;
 mod failover;

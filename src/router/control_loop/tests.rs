@@ -10,6 +10,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::answer::{Ask, Authority, CookieSecrets, Steer};
 use crate::config::{Family, ServiceId};
+use crate::control::Terms;
 use crate::input::Diagnostics;
 use crate::router::inbox::{Inbox, Subject};
 use crate::router::learner::Learning;
@@ -62,6 +63,7 @@ impl Rig {
             inbox: Inbox::default(),
             learning: Arc::new(Learning::restore(&tables)),
             members: Members::restore(Arc::clone(&tables.config), &health, Instant::now()),
+            drains: Arc::default(),
             wake: bell.ringer(),
             health: Arc::new(health),
             tables,
@@ -122,4 +124,21 @@ async fn held_round_neither_delays_a_failover_nor_undoes_it() {
 
     rig.release.send(()).unwrap();
     rig.await_answer(3, "127.0.2.1");
+}
+
+#[tokio::test]
+async fn held_round_neither_delays_a_drain_nor_undoes_it() {
+    let rig = Rig::new();
+    (rig.generation.wake)();
+    rig.held.recv_timeout(PATIENCE).unwrap();
+
+    let mut drains = Drains::default();
+    drains.put("fra".parse().unwrap(), &Terms::default(), unix_time()).unwrap();
+    rig.generation.drains.store(Arc::new(drains));
+    assert!(rig.control.switch().publish());
+    assert_eq!(rig.answer(), (1, "127.0.2.1".to_owned()));
+
+    rig.release.send(()).unwrap();
+    rig.held.recv_timeout(PATIENCE).unwrap();
+    assert_eq!(rig.answer(), (2, "127.0.2.1".to_owned()));
 }

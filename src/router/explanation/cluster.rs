@@ -35,6 +35,7 @@ pub enum Standing {
     Full,
     HasRoom,
     Down,
+    Drained,
     NoAddress,
     Spare,
 }
@@ -59,6 +60,7 @@ impl Candidate {
             control::Standing::Full => (Standing::Full, 0.0),
             control::Standing::HasRoom => (Standing::HasRoom, 0.0),
             control::Standing::Down => (Standing::Down, 0.0),
+            control::Standing::Drained => (Standing::Drained, 0.0),
             control::Standing::NoAddress => (Standing::NoAddress, 0.0),
             control::Standing::Spare => (Standing::Spare, 0.0),
         };
@@ -109,10 +111,11 @@ impl Scene<'_> {
     fn standing(&self, found: &control::Candidate) -> String {
         let (cluster, query_type) = (found.choice.cluster, self.query_type);
         let limit = found.limit.map(|limit| self.limit(found, limit));
+        let drain = self.drain(cluster, None);
         match found.standing {
             control::Standing::Seated { share } => {
                 let resort = self.is_down.then(|| "as a last resort".to_owned());
-                let causes = resort.into_iter().chain(limit.map(|limit| format!("full: {limit}")));
+                let causes = resort.into_iter().chain(drain).chain(limit.map(|limit| format!("full: {limit}")));
                 causes.fold(format!("gets {:.0}% of the answers", share * 100.0), |text, cause| text + "; " + &cause)
             }
             control::Standing::Full => format!("full: {}", limit.unwrap_or_default()),
@@ -124,6 +127,7 @@ impl Scene<'_> {
                     example.map(|(id, error)| format!(" ({}: {error})", self.config.servers[id.index()].name));
                 format!("DOWN: no healthy server with an {query_type} address{}", example.unwrap_or_default())
             }
+            control::Standing::Drained => drain.unwrap_or_else(|| "drained, server by server".to_owned()),
             control::Standing::NoAddress => format!("has no server with an {query_type} address for this class"),
             control::Standing::Spare => "not needed: a better cluster has room".to_owned(),
         }

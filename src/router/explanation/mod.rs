@@ -14,15 +14,17 @@ pub use self::cluster::{Candidate, ScoreSource, Standing};
 pub use self::server::Server;
 use self::why_not::Inquiry;
 pub use self::why_not::{Cause, Finding};
+use super::draining::{self, DrainState, DrainStatus};
 use super::latency::HeldRoundTrip;
 use super::question::{QueryType, Question};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
 use super::status::Unit;
 use crate::answer::Ask;
-use crate::config::{ClassId, Config, Family, Prefix, Selector, UnknownName, WhenDown};
-use crate::control::{Control, Round};
+use crate::config::{ClassId, ClusterId, Config, Family, Prefix, Selector, ServerId, UnknownName, WhenDown};
+use crate::control::{Control, Drains, Round};
 use crate::map::{Located, NetworkId, WinningRule};
+use crate::system::unix_time;
 use crate::zone::WireName;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -48,6 +50,8 @@ pub struct Explanation {
     /// Best first.
     pub clusters: Vec<Candidate>,
     pub round_trips: Vec<HeldRoundTrip>,
+    /// Those that bear on this class.
+    pub drains: Vec<DrainStatus>,
     /// Empty unless it was asked.
     pub why_not: Vec<Finding>,
 }
@@ -123,6 +127,7 @@ struct Scene<'a> {
     config: &'a Config,
     round: &'a Round,
     live: Option<&'a Snapshot>,
+    drains: &'a [DrainStatus],
     query_type: QueryType,
     class: ClassId,
     network: NetworkId,
@@ -133,15 +138,18 @@ struct Scene<'a> {
 
 impl Tables {
     /// Explains from the files alone.
-    pub fn explain(&self, question: &Question) -> Result<Explanation, ExplainError> {
-        let round = Control::new(Arc::clone(&self.config), Arc::clone(&self.map), 1).step(|_, _| true, Duration::ZERO);
-        explain(self, &round, None, question)
+    pub fn explain(&self, question: &Question, drains: &Drains) -> Result<Explanation, ExplainError> {
+        let mut control = Control::new(Arc::clone(&self.config), Arc::clone(&self.map), 1);
+        control.set_drained(Arc::new(drains.at(&self.config, unix_time())));
+        let round = control.step(|_, _| true, Duration::ZERO);
+        explain(self, &round, drains, None, question)
     }
 }
 
 pub(super) fn explain(
     Tables { config, catalog, .. }: &Tables,
     round: &Round,
+    drains: &Drains,
     live: Option<&Snapshot>,
     question: &Question,
 ) -> Result<Explanation, ExplainError> {
@@ -162,11 +170,14 @@ pub(super) fn explain(
     let (network, is_resolvers) = (map.network(network_id), map.locate(client).network != network_id);
     // With the servers that have joined.
     let roster = &*round.steering.config;
+    let mut drains = draining::list(roster, drains, unix_time());
     let class = &config.classes[service.class.index()];
+    drains.retain(|drain| drain.state != DrainState::Absent && drain.class.as_ref().is_none_or(|it| *it == class.name));
     let scene = Scene {
         config: roster,
         round,
         live,
+        drains: &drains,
         query_type: question.query_type,
         class: service.class,
         network: network_id,
@@ -203,6 +214,7 @@ pub(super) fn explain(
         answers,
         clusters,
         round_trips: Vec::new(),
+        drains: drains.clone(),
         why_not: Vec::new(),
     };
     if let Some(target) = &question.why_not {
@@ -230,6 +242,23 @@ fn answers(clusters: &[Candidate], when_down: Option<&WhenDown>, family: Family)
         _ if answers.is_empty() => (Outcome::Servfail, answers),
         Some(_) => (Outcome::DownServe, answers),
         None => (Outcome::Steered, answers),
+    }
+}
+
+impl Scene<'_> {
+    /// In words, the farthest come of the drains that take this class from the cluster, or from a `server` of it.
+    fn drain(&self, cluster: ClusterId, server: Option<ServerId>) -> Option<String> {
+        let (cluster, class) = (&self.config.clusters[cluster.index()], &self.config.classes[self.class.index()]);
+        let server = server.map(|server| &self.config.servers[server.index()].name);
+        let drains = self.drains.iter().filter(|drain| {
+            drain.cluster == cluster.name
+                && drain.class.as_ref().is_none_or(|name| *name == class.name)
+                && drain.server.as_ref().is_none_or(|name| Some(name) == server)
+        });
+        let drain = drains.max_by(|a, b| a.progress.total_cmp(&b.progress))?;
+        let progress = if drain.progress < 1.0 { format!("{:.0}% ", drain.progress * 100.0) } else { String::new() };
+        let reason = drain.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+        Some(format!("{progress}drained ({}{reason})", drain.target))
     }
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::cluster::Standing;
 use super::{Explanation, Outcome, Scene, Server};
 use crate::config::{ClusterId, Family, Origin, ServerId, UnknownName, WhenDown};
-use crate::control::Role;
+use crate::control::{Progress, Role};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Finding {
@@ -30,6 +30,7 @@ pub enum Cause {
     NoAddress,
     Rule,
     Joining,
+    Drained,
     Down,
     Full,
     HasRoom,
@@ -107,6 +108,7 @@ impl Inquiry<'_> {
             Standing::Full => Cause::Full,
             Standing::HasRoom => Cause::HasRoom,
             Standing::Down => Cause::Down,
+            Standing::Drained => Cause::Drained,
             Standing::NoAddress => Cause::NoAddress,
             Standing::Spare => Cause::Outranked,
         };
@@ -147,13 +149,13 @@ impl Inquiry<'_> {
             Role::Answered => Some((Cause::Answered, format!("is in the answer: {cluster} {}", seat.reason))),
             Role::Standby => Some((Cause::Standby, format!("is {place}, and an answer takes k = {}", seat.k))),
             Role::Passed => Some((Cause::Passed, format!("is {place}, but is over its share and has passed it on"))),
-            Role::Down => None,
+            Role::Down | Role::Drained => None,
         }
     }
 
     /// What would keep the server out even if its cluster were chosen.
     fn own_fault(&self, id: ServerId, address: Option<IpAddr>) -> Option<(Cause, String)> {
-        let Scene { config, class, query_type, .. } = *self.scene;
+        let Scene { config, class, query_type, round, .. } = *self.scene;
         let (server, class) = (&config.servers[id.index()], &config.classes[class.index()]);
         if server.pool != class.pool {
             let reason = format!("is in pool {}, and class {} uses pool {}", server.pool, class.name, class.pool);
@@ -169,10 +171,14 @@ impl Inquiry<'_> {
             return Some((Cause::NoAddress, format!("has no {query_type} address")));
         };
         let error = last_error.map(|error| format!(": {error}")).unwrap_or_default();
-        if server.origin == Origin::Joining {
-            return Some((Cause::Joining, format!("has joined, and is yet to pass its check{error}")));
+        match self.scene.drain(server.cluster, Some(id)) {
+            Some(drain) if round.drained.server(id) == Progress::WHOLE => Some((Cause::Drained, format!("is {drain}"))),
+            _ if server.origin == Origin::Joining => {
+                Some((Cause::Joining, format!("has joined, and is yet to pass its check{error}")))
+            }
+            _ if healthy == Some(false) => Some((Cause::Down, format!("is DOWN{error}"))),
+            _ => None,
         }
-        (healthy == Some(false)).then(|| (Cause::Down, format!("is DOWN{error}")))
     }
 }
 

@@ -1,0 +1,13 @@
+//! Drains in a running router: checks each order, stores it, and puts it in force, in that order.
+
+mod keeper;
+mod listing;
+mod orders;
+mod preview;
+
+pub use keeper::StoreError;
+pub(super) use keeper::{Keeper, Tending};
+pub(super) use listing::list;
+pub use listing::{DrainState, DrainStatus};
+pub use orders::{DrainError, DrainOrder, DrainOutcome, Undrained};
+pub use preview::{DrainPreview, Shift};
