@@ -1,6 +1,7 @@
 //! A new process takes over without a lost query, and with all that the old one knew.
 
 mod carrying;
+mod drains;
 mod failing;
 
 use std::io::{Read, Write};
