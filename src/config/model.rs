@@ -155,6 +155,8 @@ pub struct MapFiles {
     pub latency: Vec<NamedFile>,
     /// How long a posted measurement counts once its prefix is no longer measured.
     pub latency_lifetime: Duration,
+    /// Places merge only if this many of their nearest clusters are the same, and in the same order.
+    pub exact_choices: usize,
     /// Whether a change to one of the files is loaded unasked.
     pub watch: bool,
 }
@@ -343,6 +345,8 @@ pub struct Service {
     pub ttl: u32,
     /// The bounds of k, within 1 and [`MAX_ANSWERS`].
     pub answers: RangeInclusive<u8>,
+    /// Whether a serial keeps its servers, or each answer draws them anew.
+    pub sticky: bool,
     pub when_down: WhenDown,
 }
 

@@ -176,7 +176,7 @@ impl<'a, 'config> Divider<'a, 'config> {
             geofeed: row.and_then(|row| row.geofeed),
             continent: place.continent,
             country: place.country,
-            nearest: point.map_or_else(Vec::new, |point| self.ranker.nearest(point)),
+            nearest: point.map_or_else(Vec::new, |point| self.ranker.nearest(point, self.config.map.exact_choices)),
             handling: self.handling(overlay, place),
         };
         let next = self.kinds.len();

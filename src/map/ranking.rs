@@ -86,14 +86,14 @@ impl Ranker {
         Some(point?.kilometres_to(self.points[cluster.index()]?))
     }
 
-    /// The clusters that are the nearest of some class, cost included, in rising order.
-    pub fn nearest(&self, point: Point) -> Vec<ClusterId> {
+    /// Each list of `count` clusters that are the nearest of some class, cost included. The lists are in rising order.
+    pub fn nearest(&self, point: Point, count: usize) -> Vec<ClusterId> {
         // Ties do not go by turn: a change of capacity must not change the keys of networks.
-        let of_group = |group: &Group| group.located.best(point, 1, |cluster| cluster.0).next();
-        let mut nearest: Vec<_> = self.groups.iter().filter_map(of_group).collect();
+        let of_group = |group: &Group| Vec::from_iter(group.located.best(point, count, |cluster| cluster.0));
+        let mut nearest: Vec<_> = self.groups.iter().map(of_group).collect();
         nearest.sort_unstable();
         nearest.dedup();
-        nearest
+        nearest.concat()
     }
 
     /// The distance to the farthest of the `count` best clusters, in the class where that is shortest.

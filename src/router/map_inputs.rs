@@ -82,7 +82,8 @@ pub(super) fn map_alike(one: &Config, other: &Config) -> bool {
     fn recipe(config: &Config) -> impl PartialEq {
         let selectors = |matches: &[Match]| Vec::from_iter(matches.iter().map(|it| it.selector.clone()));
         let paths = |files: &[NamedFile]| Vec::from_iter(files.iter().map(|file| file.path.clone()));
-        let MapFiles { geo, asn, geofeeds, networks, latency, latency_lifetime: _, watch: _ } = &config.map;
+        let MapFiles { geo, asn, geofeeds, networks, latency, exact_choices, latency_lifetime: _, watch: _ } =
+            &config.map;
         let rules = config.rules.iter().map(|Rule { matches, prefer, only, classes }| {
             (selectors(matches), prefer.clone(), *only, classes.clone())
         });
@@ -106,7 +107,8 @@ pub(super) fn map_alike(one: &Config, other: &Config) -> bool {
             (name.clone(), *location, *capacity, *cost, selectors(prefer))
         });
         let files = [geo.as_slice(), asn.as_slice(), geofeeds, networks, latency].map(paths);
-        (files, Vec::from_iter(rules), Vec::from_iter(classes), Vec::from_iter(clusters), config.services.is_empty())
+        let tables = (Vec::from_iter(rules), Vec::from_iter(classes), Vec::from_iter(clusters));
+        (files, tables, *exact_choices, config.services.is_empty())
     }
     recipe(one) == recipe(other)
 }

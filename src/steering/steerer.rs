@@ -13,7 +13,7 @@ use super::seats::{Seat, Seats};
 use super::tallies::{Hosting, Lane, Tallies};
 use super::units::{MapUnit, Units};
 use crate::answer::{Ask, Chosen, Facts, Steer, Steered};
-use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, ServerId, WhenDown};
+use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, Serial, ServerId, WhenDown};
 use crate::hashing::Content;
 use crate::map::{Map, Origin};
 
@@ -98,7 +98,8 @@ impl Steer for Steerer<'_> {
             if pool.addresses.len() <= usize::from(*service.answers.start()) {
                 addresses.extend(pool.addresses.iter().copied());
             } else {
-                let (content, k) = (Content::new(&service.name, ask.serial), steering.k(hosting));
+                let serial = if service.sticky { ask.serial } else { Some(Serial(self.random.u32(..))) };
+                let (content, k) = (Content::new(&service.name, serial), steering.k(hosting));
                 let address = |server: usize| pool.addresses[server];
                 match steering.passes.get(&hosting) {
                     None => addresses.extend(pool.rendezvous.first(content, k.into()).map(address)),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::unique::{Seen, unique};
 use crate::config::ids::{ClassId, ClusterId};
 use crate::config::model::{MapFiles, Match, Rule, Selector};
-use crate::config::read::{File, Flag, List, Located, Names, Table, Text, Time};
+use crate::config::read::{File, Flag, Integer, List, Located, Names, Table, Text, Time};
 use crate::config::suggest::suggestion;
 
 /// A geofeed from each of many thousand providers.
@@ -17,7 +17,10 @@ pub const MAX_LIST: usize = 100_000;
 const LATENCY_LIFETIME: Duration = Duration::from_hours(1);
 const LATENCY_LIFETIMES: Time = Time(Duration::from_secs(1)..=Duration::from_hours(7 * 24));
 
-const CONTINENTS: [&str; 7] = ["AF", "AN", "AS", "EU", "NA", "OC", "SA"];
+/// As many as the map keeps of each ranking.
+pub const MAX_EXACT_CHOICES: usize = 12;
+
+pub const CONTINENTS: [&str; 7] = ["AF", "AN", "AS", "EU", "NA", "OC", "SA"];
 
 pub fn files(table: &mut Table) -> MapFiles {
     let files = || List(File, 0..=MAX_FILES);
@@ -28,6 +31,7 @@ pub fn files(table: &mut Table) -> MapFiles {
         networks: table.optional("networks", files()).unwrap_or_default(),
         latency: table.optional("latency", files()).unwrap_or_default(),
         latency_lifetime: table.optional("latency_lifetime", LATENCY_LIFETIMES).unwrap_or(LATENCY_LIFETIME),
+        exact_choices: table.optional("exact_choices", Integer(1..=MAX_EXACT_CHOICES)).unwrap_or(1),
         watch: table.optional("watch", Flag).unwrap_or(true),
     }
 }
@@ -40,7 +44,7 @@ pub fn rule<'a>(
     seen: &mut Seen<'a, (Selector, ClassId)>,
 ) -> Option<Rule> {
     let matches = table.required("match", List(Located(Text(parse_selector)), 1..=MAX_LIST));
-    let prefer = table.required("prefer", List(Located(clusters), 1..=MAX_LIST)).map(|list| unique("cluster", list));
+    let prefer = table.required("prefer", List(Located(clusters), 0..=MAX_LIST)).map(|list| unique("cluster", list));
     let only = table.optional("only", Flag).unwrap_or(false);
     let classes = table.optional("classes", List(Located(all_classes), 1..=MAX_LIST)).map(|list| unique("class", list));
     let mut classes = if table.item("classes").is_some() { classes? } else { all_classes.ids() };

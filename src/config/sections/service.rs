@@ -13,11 +13,11 @@ use super::map::MAX_LIST;
 use super::unique::unique;
 use crate::config::ids::{ClassId, Serial};
 use crate::config::model::{Class, MAX_ANSWERS, Pattern, Service, SteeredName, WhenDown};
-use crate::config::read::{Form, Integer, Item, List, Located, Names, Table, Text, Time};
+use crate::config::read::{Flag, Form, Integer, Item, List, Located, Names, Table, Text, Time};
 use crate::config::suggest::nearest;
 
 /// Resolvers cut longer TTLs down to about a day anyway.
-const MAX_TTL: u32 = 86_400;
+pub const MAX_TTL: u32 = 86_400;
 /// A serial for each of a million customers.
 const MAX_SERIALS: u32 = 1 << 20;
 
@@ -34,6 +34,7 @@ pub fn service<'a>(
     let class = table.optional("class", class_names);
     let ttl = table.optional("ttl", Ttl).unwrap_or(20);
     let answers = table.optional("answers", Answers).unwrap_or(Answers::DEFAULT);
+    let sticky = table.optional("sticky", Flag).unwrap_or(true);
     let when_down = table.optional("when_down", WhenDownForm).unwrap_or(WhenDown::Serve);
 
     let mut steered = Vec::new();
@@ -52,7 +53,7 @@ pub fn service<'a>(
         let help = format!("add a [cluster.NAME] with a server in pool \"{pool}\"");
         table.error("class", format!("no cluster can carry class \"{name}\""), help);
     }
-    Some(Service { name: name.to_owned(), names: steered, serials, class, ttl, answers, when_down })
+    Some(Service { name: name.to_owned(), names: steered, serials, class, ttl, answers, sticky, when_down })
 }
 
 /// The names that services have taken. Two services may share a pattern if they share no serial.

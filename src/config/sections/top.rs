@@ -17,7 +17,7 @@ use crate::config::model::{Allocation, Config, Zone};
 use crate::config::read::{File, Flag, List, Located, Number, Table, Text, Time};
 
 // Each limit is above what the largest CDNs run, and leaves the greatest value of its id free.
-const MAX_CLASSES: usize = 64;
+pub const MAX_CLASSES: usize = 250;
 const MAX_CHECKS: usize = 10_000;
 const MAX_CLUSTERS: usize = 10_000;
 const MAX_SERVICES: usize = 50_000;

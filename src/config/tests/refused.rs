@@ -202,8 +202,8 @@ fn all_errors_come_at_once_in_the_order_of_the_file() {
 #[test]
 fn lists_end_at_their_limit() {
     let classes = |count| (0..count).map(|index| format!("[class.c{index}]\n")).collect::<String>();
-    assert_eq!(Config::from_toml(&classes(64)).classes.len(), 65);
-    assert!(errors(&classes(300)).to_string().contains("the limit is 64"));
+    assert_eq!(Config::from_toml(&classes(250)).classes.len(), 251);
+    assert!(errors(&classes(300)).to_string().contains("the limit is 250"));
 }
 
 #[test]

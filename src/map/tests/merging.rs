@@ -56,6 +56,17 @@ fn block_with_another_nearest_cluster_in_any_class_stays_apart() {
 }
 
 #[test]
+fn block_with_another_second_cluster_stays_apart_if_two_choices_are_exact() {
+    // Detroit's site is the nearest to both towns. Next comes Chicago's for the one, and Cleveland's for the other.
+    let clusters = "[cluster.dtw]\nlocation = [42.33, -83.05]\nservers = ['192.0.2.10']
+        [cluster.chi]\nlocation = [41.88, -87.63]\nservers = ['192.0.2.11']
+        [cluster.cle]\nlocation = [41.50, -81.69]\nservers = ['192.0.2.12']";
+    let load = |keys: &str| load_two(DETROIT, "1.0.1.0/24", ("US", 42.32, -85.18), &format!("{keys}{clusters}"), "");
+    assert!(load("").order("1.0.1.1").starts_with("dtw cle"));
+    assert!(load("exact_choices = 2\n").order("1.0.1.1").starts_with("dtw chi"));
+}
+
+#[test]
 fn block_that_the_operator_singles_out_stays_apart() {
     for (more, table) in [
         ("[[rule]]\nmatch = ['1.0.1.0/24']\nprefer = ['nyc']", ""),
