@@ -14,6 +14,7 @@ mod handover;
 mod hashing;
 mod health;
 mod http;
+mod import;
 mod input;
 mod map;
 mod plan;

@@ -51,14 +51,14 @@ fn write_starter(dir: &Path) -> anyhow::Result<[PathBuf; 2]> {
     Ok([config, zone])
 }
 
-fn write_new(path: &Path, text: &str) -> anyhow::Result<()> {
+pub fn write_new(path: &Path, text: &str) -> anyhow::Result<()> {
     File::create_new(path)
         .and_then(|mut file| file.write_all(text.as_bytes()).inspect_err(|_| drop(fs::remove_file(path))))
         .with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// `text` as one word that can be pasted into a shell.
-fn shell_word(text: &str) -> String {
+pub fn shell_word(text: &str) -> String {
     let is_plain = text.chars().all(|character| character.is_alphanumeric() || "/._-".contains(character));
     if is_plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

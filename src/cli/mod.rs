@@ -8,6 +8,7 @@ mod demo;
 mod drain;
 mod drains;
 mod explain;
+mod import;
 mod init;
 mod logging;
 mod output;
@@ -40,6 +41,7 @@ enum Command {
     Agent(Box<agent::Agent>),
     Demo(demo::Demo),
     Init(init::Init),
+    Import(import::Import),
     Check(check::Check),
     Explain(explain::Explain),
     Plan(plan::Plan),
@@ -59,6 +61,7 @@ pub fn main() -> ExitCode {
         Command::Agent(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Init(command) => command.run(),
+        Command::Import(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Explain(command) => command.run(),
         Command::Plan(command) => command.run(),

@@ -24,5 +24,7 @@ pub use lookup::UnknownName;
 pub use model::*;
 pub use prefix::{Family, Prefix};
 pub use renumbering::Renumbering;
+pub use sections::{CONTINENTS, MAX_CLASSES, MAX_EXACT_CHOICES, MAX_LIST, MAX_RUN, MAX_TTL};
 pub use sections::{DEFAULT_CLASS, MAX_CAPACITY, MAX_ZONES, parse_origin, parse_selector};
+pub use sections::{parse_address, parse_pattern};
 pub use suggest::nearest;

@@ -39,6 +39,10 @@ pub struct Span {
 }
 
 impl Span {
+    pub fn path(&self) -> &Path {
+        &self.source.path
+    }
+
     /// Counts from the top of the file, so it is for messages and not for loops over rows.
     pub fn line(&self) -> usize {
         1 + self.source.text[..self.range.start].matches('\n').count()

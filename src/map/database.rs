@@ -1,7 +1,9 @@
 //! Reads MaxMind-format databases of places and of autonomous systems.
 
+use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
 use std::net::Ipv6Addr;
+use std::path::Path;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -41,6 +43,23 @@ pub fn read_geo(file: &NamedFile) -> Result<Geo, Diagnostic> {
         Ok(Geo { runs, ..geo })
     };
     read().map_err(|fault| fault.at(file))
+}
+
+/// Each list of codes that some record has, as [`GeoRecord::codes`] gives it.
+pub fn place_codes(path: &Path) -> Result<Vec<Vec<String>>, impl std::error::Error> {
+    let bytes = read_bytes(path, MAX_FILE_SIZE)?;
+    let (reader, mut lists) = (open(&bytes)?, BTreeSet::new());
+    flatten(
+        &bytes,
+        &reader,
+        false,
+        |_, _| {},
+        |found| Ok(lists.insert(found.decode::<GeoRecord>()?.unwrap_or_default().codes())),
+    )?;
+    if lists.iter().all(Vec::is_empty) {
+        return Err(Fault::Lacks("places", "a city or country database"));
+    }
+    Ok(lists.into_iter().map(|codes| codes.into_iter().map(str::to_owned).collect()).collect())
 }
 
 /// Keeps only the autonomous systems that are `wanted`.

@@ -38,6 +38,10 @@ pub fn is_country(code: [u8; 2]) -> bool {
     GAZETTEER.countries.contains_key(&code)
 }
 
+pub fn continent_of(country: [u8; 2]) -> Option<[u8; 2]> {
+    GAZETTEER.countries.get(&country)?.continent
+}
+
 pub fn is_region(country: [u8; 2], spelling: &str) -> bool {
     GAZETTEER.region(country, &fold(without_country(country, spelling))).is_some()
 }

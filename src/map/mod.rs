@@ -31,7 +31,9 @@ mod tests;
 mod view;
 mod world;
 
+pub use database::place_codes;
 pub use evidence::Evidence;
+pub use gazetteer::continent_of;
 pub use learning::{Effects, RoundTrips, Sample, WIDEST_PREFIX};
 pub use network::{NetworkId, Origin};
 pub use place::Place;

@@ -65,6 +65,12 @@ impl<'a> GeoRecord<'a> {
         }
         gazetteer::complete(place)
     }
+
+    /// The codes of its continent, its country and its regions, widest first, with nothing filled in.
+    pub fn codes(&self) -> Vec<&'a str> {
+        let regions = self.subdivisions.iter().map(|region| region.iso_code);
+        [self.continent, self.country].into_iter().chain(regions).map_while(Field::text).collect()
+    }
 }
 
 impl AsnRecord<'_> {

@@ -15,6 +15,7 @@ mod tree;
 mod whoami;
 
 pub use catalog::{Catalog, MAX_CHAIN};
+pub use file::{Entry, Lexer, read as read_records, seconds};
 #[cfg(feature = "unstable")]
 pub use file::{Limits, read_within};
 pub use name::{MAX_NAME_LENGTH, WireName};

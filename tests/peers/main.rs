@@ -8,6 +8,7 @@ pub mod support;
 mod dnstap;
 mod feedback;
 mod full_disk;
+mod gdnsd;
 mod kdig;
 mod knot;
 mod prometheus;

@@ -11,6 +11,7 @@ mod encrypted;
 mod explaining;
 mod failover;
 mod harness;
+mod importing;
 mod joining;
 mod mistakes;
 mod observing;

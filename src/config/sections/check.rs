@@ -10,7 +10,7 @@ use crate::config::read::{File, Flag, Form, Integer, Item, List, Table, Text, Ti
 use crate::config::suggest::suggestion;
 
 /// A server that needs more results in a row than this never changes state in practice.
-const MAX_RUN: u32 = 1000;
+pub const MAX_RUN: u32 = 1000;
 /// For a path or the text to find in a body. Web servers refuse request lines of about twice this.
 const MAX_TEXT_BYTES: usize = 4096;
 const STATUSES: RangeInclusive<u16> = 100..=599;

@@ -16,9 +16,11 @@ mod stranded;
 mod top;
 mod unique;
 
+pub use check::MAX_RUN;
 pub use class::DEFAULT_CLASS;
 pub use cluster::{MAX_CAPACITY, WEIGHTS, parse_address, parse_server_name};
-pub use domain::parse_origin;
-pub use map::parse_selector;
+pub use domain::{parse_origin, parse_pattern};
+pub use map::{CONTINENTS, MAX_EXACT_CHOICES, MAX_LIST, parse_selector};
+pub use service::MAX_TTL;
 pub use stranded::warn_of_stranded_clients;
-pub use top::{MAX_ZONES, config};
+pub use top::{MAX_CLASSES, MAX_ZONES, config};

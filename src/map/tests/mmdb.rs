@@ -2,8 +2,6 @@
 
 use serde_json::Value;
 
-use crate::config::Prefix;
-
 #[derive(Clone, Copy)]
 enum Link {
     Empty,
@@ -15,10 +13,10 @@ enum Link {
 pub fn write(records: &[(impl AsRef<str>, Value)]) -> Vec<u8> {
     let (mut nodes, mut data) = (vec![[Link::Empty; 2]], Vec::new());
     for (prefix, record) in records {
-        let prefix: Prefix = prefix.as_ref().parse().unwrap();
-        let (bits, length) = match prefix.address() {
-            std::net::IpAddr::V4(address) => (address.to_bits().into(), prefix.length() + 96),
-            std::net::IpAddr::V6(address) => (address.to_bits(), prefix.length()),
+        let prefix: ipnetwork::IpNetwork = prefix.as_ref().parse().unwrap();
+        let (bits, length) = match prefix.network() {
+            std::net::IpAddr::V4(address) => (address.to_bits().into(), prefix.prefix() + 96),
+            std::net::IpAddr::V6(address) => (address.to_bits(), prefix.prefix()),
         };
         let side = |depth: u8| (bits >> (127 - depth) & 1) as usize;
         let mut node = 0;
@@ -58,8 +56,7 @@ pub fn write(records: &[(impl AsRef<str>, Value)]) -> Vec<u8> {
     encode(&"build_epoch".into(), &mut file);
     control(9, 4, &mut file);
     file.extend(1_700_000_000u32.to_be_bytes());
-    let rest =
-        serde_json::json!({"database_type": "Test", "description": {}, "languages": [], "node_count": nodes.len()});
+    let rest = serde_json::json!({"database_type": "Test-City", "description": {}, "languages": ["en"], "node_count": nodes.len()});
     encode_entries(&rest, &mut file);
     file
 }

@@ -39,6 +39,11 @@ impl<'a> Lexer<'a> {
         Self { text, position: 0, distrusts_parentheses: false }
     }
 
+    /// Where the last entry ended, with its comment and newline.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
     /// The next entry that has a field or a fault. `tokens` is only room to work in.
     pub fn next_entry<'t>(&mut self, tokens: &'t mut Vec<Token>) -> Option<Result<Entry<'t>, Malformed>>
     where

@@ -26,6 +26,8 @@ use hickory_proto::rr::Name;
 use super::Record;
 use crate::config::NamedFile;
 use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
+pub use lexer::{Entry, Lexer};
+pub use presentation::seconds;
 pub use reader::Limits;
 use reader::Reader;
 
