@@ -12,8 +12,11 @@ use crate::system::{self, Scheduled};
 /// Many timer ticks, and little to add to a step or a reload.
 const LOOK: Duration = Duration::from_millis(100);
 
-/// Of a core: what a thread of lowered priority gets even under a flood.
-const STARVED_SHARE: f64 = 0.1;
+/// Work is starved if it waits this many times as long as it runs. Under a flood it waits 300 times as long.
+const WAIT_FACTOR: u32 = 50;
+
+/// What work that has run well may wait, so that a burst of queries is not taken for a flood.
+const MOST_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Where the thread could not get its priority back, `work` runs as it is. It must start no lasting thread, which
 /// would stay idle.
@@ -36,16 +39,20 @@ fn hold_idle(worker: Scheduled, ended: &Receiver<()>) {
     if let Err(error) = worker.set_idle(true) {
         return tracing::debug!(%error, "work competes with answers for the processor");
     }
-    let mut used = worker.time();
+    let (mut used, mut patience) = (worker.time(), Duration::ZERO);
     while ended.recv_timeout(LOOK) == Err(RecvTimeoutError::Timeout) {
         let before = std::mem::replace(&mut used, worker.time());
-        if used.saturating_sub(before) < LOOK.mul_f64(STARVED_SHARE) {
-            break;
-        }
+        let Some(left) = patience_after(patience, used.saturating_sub(before)) else { break };
+        patience = left;
     }
     if let Err(error) = worker.set_idle(false) {
         tracing::warn!(%error, "allocations or reloads now run only on an idle core");
     }
+}
+
+/// What is left after a look in which the work ran for `ran`. `None` if it is starved.
+fn patience_after(patience: Duration, ran: Duration) -> Option<Duration> {
+    (patience + ran * WAIT_FACTOR).min(MOST_PATIENCE).checked_sub(LOOK)
 }
 
 #[cfg(test)]
@@ -82,6 +89,17 @@ mod tests {
             });
             was_idle == is_undoable
         });
+    }
+
+    #[test]
+    fn burst_is_waited_out_but_a_flood_is_not() {
+        let is_starved = |runs: &[u64]| {
+            runs.iter().map(|&ms| Duration::from_millis(ms)).try_fold(Duration::ZERO, patience_after).is_none()
+        };
+        assert!(!is_starved(&[5; 100]));
+        assert!(!is_starved(&[50, 0, 0, 0, 0, 0, 50]));
+        assert!(is_starved(&[0]));
+        assert!(is_starved(&[[100; 20], [0; 20]].concat()));
     }
 
     #[test]
