@@ -156,10 +156,11 @@ impl Retired {
 
 impl Closure {
     async fn begin(running: &Running) -> Result<Self, UpgradeError> {
-        // New connections wait in the listener's queue, for whichever process is then the router.
-        let connections = running.http.pause();
         let changes = running.router.live().upgrades.close_to_changes().await;
         let files = spawn_blocking(Suspension::begin).await.map_err(|_| fault())?;
+        // New connections wait in the listener's queue, for whichever process is then the router. Last, since a reload
+        // or a disk may have taken long, and health checks wait too.
+        let connections = running.http.pause();
         Ok(Self { _files: files, _changes: changes, _connections: connections })
     }
 }

@@ -1,10 +1,12 @@
 //! Whatever goes wrong with the new process, the old one stays as it was.
 
 use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpStream;
 
 use super::upgrades;
 use crate::reloading::{addresses, edit, reload};
-use crate::support::{Folder, Lineage, ZONE, wait_until};
+use crate::support::{Folder, Lineage, Router, ZONE, wait_until};
 
 /// Gets as far as the old process's closing itself to changes.
 const PREPARES: &str = r#"read -r offer; echo '{"stage": "prepared"}' >&0; read -r legacy"#;
@@ -91,4 +93,20 @@ fn stop_during_an_upgrade_ends_both_processes() {
     router.first.process.signal("TERM");
     assert_eq!(router.first.process.wait().code(), Some(0));
     assert_eq!(router.living(), [0; 0]);
+}
+
+#[test]
+fn health_checks_are_answered_while_an_upgrade_waits_for_a_change_in_hand() {
+    let mut router = Lineage::of(Router::with_config("[cluster.fra]\nservers = ['192.0.2.1']"));
+    let (path, report) = ("/api/v1/reports", r#"{"cluster": "fra", "load": 1}"#);
+    let mut slow = TcpStream::connect(router.http).unwrap();
+    let head = format!("Authorization: Bearer {}\r\nContent-Length: {}", router.token(), report.len());
+    write!(slow, "POST {path} HTTP/1.1\r\nExpect: 100-continue\r\n{head}\r\n\r\n").unwrap();
+    slow.read_exact(&mut [0; "HTTP/1.1 100 Continue\r\n\r\n".len()]).unwrap();
+
+    router.first.process.signal("USR2");
+    wait_until("changes to be put off", || router.post(path, report).status == 503);
+    assert_eq!((router.get("/readyz").status, router.process_id()), (200, router.process.id()));
+    drop(slow);
+    assert_eq!(router.first.process.wait().code(), Some(0));
 }
