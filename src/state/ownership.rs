@@ -60,6 +60,10 @@ impl Suspension {
         *SUSPENSIONS.write().unwrap_or_else(PoisonError::into_inner) += 1;
         Self(())
     }
+
+    pub fn exists() -> bool {
+        leave_to_write().is_none()
+    }
 }
 
 impl Drop for Suspension {

@@ -1,8 +1,8 @@
 //! The query log says what was answered, follows reloads, and loses entries rather than delay an answer.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{Read, Write};
-use std::net::UdpSocket;
+use std::net::{TcpStream, UdpSocket};
 use std::os::unix::net::UnixListener;
 
 use hickory_proto::rr::Name;
@@ -10,7 +10,7 @@ use hickory_proto::rr::rdata::opt::EdnsOption;
 use serde_json::{Value, json};
 
 use crate::sites::{self, BOSTON, MAINZ, NAME};
-use crate::support::{Folder, PATIENCE, Question, Router, wait_for, wait_until};
+use crate::support::{Folder, Lineage, PATIENCE, Question, Router, wait_for, wait_until};
 
 fn add_config(folder: &Folder, config: &str) {
     folder.write("usher.toml", folder.read("usher.toml") + config);
@@ -114,6 +114,27 @@ fn stalled_reader_and_full_disk_cost_only_their_own_entries() {
         let counts = ["written_total", "dropped_total"].map(|name| metric(&router, name, "dnstap_socket"));
         counts[0] + counts[1] == QUERIES as f64
     });
+}
+
+#[test]
+fn reload_that_ends_in_a_replaced_process_leaves_the_dnstap_file_to_the_new_one() {
+    let mut router = Lineage::of(logging("dnstap_file = 'tap'"));
+    // A writer holds the reload up, and a connection the old process.
+    let mut writer = File::options().append(true).open(router.folder.path().join("networks.csv")).unwrap();
+    writer.write_all(b"\n").unwrap();
+    let connection = TcpStream::connect(router.dns).unwrap();
+    router.first.process.signal("HUP");
+    router.first.process.wait_for_log("reloading");
+    router.upgrade();
+    wait_until("the new file", || metric(&router, "up", "dnstap_file") == 1.0);
+    drop(writer);
+    wait_until("the reload's end", || router.process.log().contains("reloaded") || router.living().len() == 1);
+    drop(connection);
+    assert_eq!(router.first.process.wait().code(), Some(0));
+
+    router.resolve(NAME, MAINZ);
+    wait_until("the entry", || metric(&router, "written_total", "dnstap_file") == 1.0);
+    assert!(String::from_utf8_lossy(&fs::read(router.folder.path().join("tap")).unwrap()).contains("cluster=fra"));
 }
 
 #[test]

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use super::backlog::Backlog;
 use super::link::Link;
 use crate::config::LogOutput;
+use crate::state::Suspension;
 
 const RETRY: Duration = Duration::from_secs(1);
 
@@ -68,15 +69,23 @@ impl Output {
 
     /// Leaves a file that has been rotated away, and tries again at once what has failed.
     pub fn reopen(&mut self) {
-        if self.link.as_ref().is_some_and(|link| link.is_rotated(&self.path)) {
+        if self.link.as_ref().is_some_and(|link| link.is_rotated(&self.path)) && self.may_open() {
             self.close();
         }
         self.retry_at = Instant::now();
         self.flush();
     }
 
-    /// False during a handshake.
+    /// Opening a dnstap file renames the one that is there, so of an upgrade's two processes only the router may.
+    fn may_open(&self) -> bool {
+        self.kind != LogOutput::DnstapFile || !Suspension::exists()
+    }
+
+    /// False during a handshake or a handover.
     fn write(&mut self) -> io::Result<bool> {
+        if self.link.is_none() && !self.may_open() {
+            return Ok(false);
+        }
         let link = match &mut self.link {
             Some(link) => link,
             none => none.insert(Link::open(self.kind, &self.path)?),
