@@ -2,11 +2,16 @@
 
 use std::io::{self, BufRead, ErrorKind, Read};
 use std::os::unix::net;
+use std::time::Duration;
 
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
+use tokio::time::timeout;
+
+/// For the other process to do something brief: to end, to stop reading its sockets, or to write two small files.
+pub const GRACE: Duration = Duration::from_secs(2);
 
 /// Several times the legacy of a router whose stores are all full.
 const MAX_MESSAGE_BYTES: u64 = 2 << 30;
@@ -32,8 +37,14 @@ impl Channel {
         parse(&line)
     }
 
-    pub async fn close(mut self) {
+    /// The other side can still send.
+    pub async fn close(&mut self) {
         let _ = self.0.shutdown().await;
+    }
+
+    /// Gives up after [`GRACE`].
+    pub async fn closed(&mut self) {
+        let _ = timeout(GRACE, self.receive::<IgnoredAny>()).await;
     }
 }
 

@@ -6,7 +6,8 @@
 //!   closes itself to changes          <- Prepared -----
 //!                                     -- Legacy ------>    allocates; answers DNS beside the predecessor
 //!   tells systemd                     <- Answering ----
-//!   stops reading the sockets         -- Farewell ---->    may write; answers HTTP
+//!                                     -- Farewell ---->    may write
+//!   stops reading the sockets         -- end of stream     answers HTTP
 //!   finishes its connections          <- end of stream
 //! ```
 //!

@@ -13,7 +13,7 @@ use tokio::sync::OwnedRwLockWriteGuard;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
-use super::channel::Channel;
+use super::channel::{Channel, GRACE};
 use super::messages::{Farewell, Offer, Progress, VARIABLE, VERSION};
 use super::running::Running;
 use crate::http::Pause;
@@ -23,9 +23,6 @@ use crate::system::{self, Notice};
 
 /// The longest that a successor which hangs can keep changes out. One that works needs the time of a few control steps.
 const MAX_CLOSURE: Duration = Duration::from_secs(30);
-
-/// For a process that has closed the channel to end, and for one that has taken over to write two small files.
-const GRACE: Duration = Duration::from_secs(2);
 
 /// Between looks at whether a process or the last connection has ended.
 const POLL: Duration = Duration::from_millis(10);
@@ -134,7 +131,8 @@ impl Handover {
         running.http.retire();
         running.router.retire();
         running.state_lock = None;
-        let _ = timeout(GRACE, self.successor.channel.receive::<Progress>()).await;
+        self.successor.channel.close().await;
+        self.successor.channel.closed().await;
         (self.upgraded, Retired { running, closure: self.closure })
     }
 }

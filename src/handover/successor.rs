@@ -130,6 +130,8 @@ impl Estate {
         if let Err(error) = listener.note(&handle) {
             tracing::warn!(%error, "commands may need --url to find the router");
         }
+        // No change may be acknowledged while a process that does not know of it still reads the sockets.
+        channel.closed().await;
         if reload {
             drop(router.live().reloads.request());
         }
