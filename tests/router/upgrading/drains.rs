@@ -67,3 +67,19 @@ fn drain_that_comes_while_the_new_process_starts_is_in_its_first_answer() {
     }
     assert_eq!(addresses(&router, "www.cdn.example"), "192.0.2.2");
 }
+
+#[test]
+fn no_answer_after_an_acknowledgement_comes_from_a_process_that_missed_the_change() {
+    let router = Lineage::of(Router::start(folder(2)));
+    let token = router.token();
+    thread::scope(|scope| {
+        let upgrades = scope.spawn(|| (0..8).map(|_| router.upgrade()).collect::<Vec<_>>());
+        let changes = [("PUT", "192.0.2.2"), ("DELETE", "192.0.2.1 192.0.2.2")].into_iter().cycle();
+        for (method, expected) in changes.take_while(|_| !upgrades.is_finished()) {
+            while router.send(&token, method, "/api/v1/drains/fra/192.0.2.1", "").status == 503 {
+                thread::sleep(Duration::from_millis(1));
+            }
+            (0..4).for_each(|_| assert_eq!(addresses(&router, "www.cdn.example"), expected));
+        }
+    });
+}
