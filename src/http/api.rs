@@ -106,9 +106,11 @@ pub(super) async fn reload(Ready(live): Ready) -> Response {
 
 /// For work that grows with the config. The runtime also runs the probes, whose timeouts it must not eat.
 pub(super) async fn off_runtime<R: IntoResponse>(work: impl FnOnce() -> R + Send + 'static) -> Response {
-    tokio::task::spawn_blocking(|| work().into_response()).await.unwrap_or_else(|_| {
-        Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; see the router's log").into_response()
-    })
+    tokio::task::spawn_blocking(|| work().into_response()).await.unwrap_or_else(|_| failed())
+}
+
+pub(super) fn failed() -> Response {
+    Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; see the router's log").into_response()
 }
 
 fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Result<T, Refusal> {

@@ -1,19 +1,24 @@
 //! The routes that list, order and lift drains.
 
 use std::io::ErrorKind;
+use std::thread;
 use std::time::Duration;
 
 use axum::Json;
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, Request};
 use axum::http::StatusCode;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
+use tokio::sync::{Semaphore, oneshot};
 
-use super::api::{Ready, off_runtime, parse_object, read_body};
+use super::api::{Ready, failed, off_runtime, parse_object, read_body};
 use super::error::Refusal;
 use crate::control::{DrainTarget, InvalidDrain, Terms};
 use crate::router::{DrainError, DrainOrder, DrainStatus, StoreError};
+
+/// Each may hold two plans in memory. With two, an order in an emergency need not wait for a dry run.
+static ORDERS_IN_HAND: Semaphore = Semaphore::const_new(2);
 
 /// The body of a `PUT`, which may be left out.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -61,7 +66,7 @@ pub(super) async fn drain(
     };
     let terms = body.into_terms().map_err(|error| refuse(error.into()))?;
     let order = DrainOrder { target, terms, is_forced: parameters.force, is_dry_run: parameters.dry_run };
-    Ok(off_runtime(move || {
+    Ok(on_own_thread(move || {
         let outcome = live.drain(&order).map_err(refuse)?;
         Ok::<_, Refusal>((if outcome.error.is_some() { StatusCode::CONFLICT } else { StatusCode::OK }, Json(outcome)))
     })
@@ -75,7 +80,20 @@ pub(super) async fn undrain(
 ) -> Result<Response, Refusal> {
     parameters.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
     let target = target(path)?;
-    Ok(off_runtime(move || live.undrain(&target).map(Json).map_err(refuse)).await)
+    Ok(on_own_thread(move || live.undrain(&target).map(Json).map_err(refuse)).await)
+}
+
+/// On the runtime's few threads, orders that wait for a disk would hold up every scrape, and scrapes every order.
+async fn on_own_thread<R: IntoResponse>(order: impl FnOnce() -> R + Send + 'static) -> Response {
+    let (turn, (reply, response)) = (ORDERS_IN_HAND.acquire().await, oneshot::channel());
+    let carry_out = move || {
+        let _turn = turn;
+        let _ = reply.send(order().into_response());
+    };
+    if let Err(error) = thread::Builder::new().name("usher-order".to_owned()).spawn(carry_out) {
+        tracing::error!(%error, "cannot start a thread for a drain");
+    }
+    response.await.unwrap_or_else(|_| failed())
 }
 
 impl DrainBody {

@@ -88,3 +88,20 @@ fn two_routers_on_one_state_folder_lose_none_of_each_others_drains() {
     assert_eq!((targets(&new), mainz(&new)), (vec!["fra".to_owned(), "nyc".to_owned()], "ams"));
     wait_until("the first router to hear of the second's", || targets(&old) == ["fra", "nyc"]);
 }
+
+#[test]
+fn orders_that_wait_for_the_disk_hold_up_neither_metrics_nor_status() {
+    let router = sites::roomy();
+    thread::scope(|scope| {
+        let lock = fs::File::create(router.folder.path().join("state/drains.lock")).unwrap();
+        lock.lock().unwrap();
+        let router = &router;
+        let orders = ["ams", "fra/fra-1", "nyc"].map(|it| scope.spawn(move || send(router, "PUT", it, "").status));
+        for path in ["/metrics", "/api/v1/status"].repeat(20) {
+            assert_eq!(router.get(path).status, 200);
+        }
+        assert!(orders.iter().all(|order| !order.is_finished()));
+        lock.unlock().unwrap();
+        assert_eq!(orders.map(|order| order.join().unwrap()), [200; 3]);
+    });
+}
