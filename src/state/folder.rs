@@ -2,7 +2,7 @@
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use super::ownership::{Occupied, StateLock, leave_to_write};
@@ -90,7 +90,11 @@ impl StateDir {
 
     pub(super) fn open_or_create(&self, name: &str) -> io::Result<File> {
         self.make()?;
-        File::options().append(true).create(true).mode(FILE_MODE).open(self.path_of(name))
+        let path = self.path_of(name);
+        create_new(&path).or_else(|error| match error.kind() {
+            io::ErrorKind::AlreadyExists => File::options().append(true).open(&path),
+            _ => Err(error),
+        })
     }
 
     fn put(&self, name: &str, contents: &[u8], publish: Publish) -> Result<(), WriteError> {
@@ -123,9 +127,20 @@ impl StateDir {
 }
 
 fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let mut file = File::options().write(true).create_new(true).mode(FILE_MODE).open(path)?;
+    let mut file = create_new(path)?;
     file.write_all(contents)?;
     file.sync_all()
+}
+
+/// What root makes, as in `sudo usher token`, goes to the folder's owner, or the router could not read it.
+fn create_new(path: &Path) -> io::Result<File> {
+    let file = File::options().write(true).create_new(true).mode(FILE_MODE).open(path)?;
+    let folder = fs::metadata(path.with_file_name("."))?;
+    if file.metadata()?.uid() == 0 && folder.uid() != 0 {
+        // Some file systems have no owners.
+        let _ = fchown(&file, Some(folder.uid()), Some(folder.gid()));
+    }
+    Ok(file)
 }
 
 #[cfg(test)]
@@ -145,6 +160,19 @@ mod tests {
         assert_eq!(fs::read(folder.join("drains")).unwrap(), b"new");
         assert_eq!(fs::metadata(folder.join("drains")).unwrap().permissions().mode() & 0o777, 0o600);
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn files_belong_to_the_owner_of_the_folder() {
+        let folder = tempfile::tempdir().unwrap();
+        // Only root can give it away.
+        let _ = std::os::unix::fs::chown(folder.path(), Some(65_534), None);
+        let state = StateDir::new(folder.path());
+        state.create("secret", b"").unwrap();
+        state.write_copies(&["copy"], b"").unwrap();
+        state.open_or_create("lock").unwrap();
+        let owners = [".", "secret", "copy", "lock"].map(|name| fs::metadata(state.path_of(name)).unwrap().uid());
+        assert_eq!(owners, [owners[0]; 4]);
     }
 
     #[test]
