@@ -17,6 +17,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::folder::{StateDir, WriteError};
 use crate::control::Drains;
+use crate::system::is_exhaustion;
 
 const COPIES: [&str; 2] = ["drains.json", "drains.copy.json"];
 const LOCK: &str = "drains.lock";
@@ -131,6 +132,11 @@ impl DrainCopies {
     pub fn are(&self, stored: &StoredDrains) -> bool {
         let expected = Some(stored).filter(|stored| stored.revision > 0);
         self.0.iter().all(|copy| copy.as_ref().is_ok_and(|copy| copy.as_ref() == expected))
+    }
+
+    /// Whether a read failed for want of descriptors or memory, which says nothing about the files.
+    pub fn met_exhaustion(&self) -> bool {
+        self.faults().any(|copy| matches!(&copy.fault, Fault::Unreadable(error) if is_exhaustion(error)))
     }
 
     /// Whether this user may read neither.

@@ -65,7 +65,7 @@ impl Keeper {
     pub(super) fn change(&self) -> Result<Change<'_>, StoreError> {
         let mut held = self.held.lock().unwrap_or_else(PoisonError::into_inner);
         let lock = self.folder.lock_drains()?;
-        self.catch_up(&mut held)?;
+        self.catch_up(&mut held, &self.folder.read_drains())?;
         Ok(Change { keeper: self, lock, held })
     }
 
@@ -87,7 +87,12 @@ impl Keeper {
         {
             // Nearly always nothing is to be done, and then no file is made or locked.
             let mut held = self.held.lock().unwrap_or_else(PoisonError::into_inner);
-            let (copies, mut settled) = (self.catch_up(&mut held)?, held.drains.clone());
+            let copies = self.folder.read_drains();
+            if copies.met_exhaustion() {
+                return Ok(());
+            }
+            self.catch_up(&mut held, &copies)?;
+            let mut settled = held.drains.clone();
             settled.settle(unix_time());
             if copies.are(&held) && settled == held.drains {
                 return Ok(());
@@ -105,8 +110,7 @@ impl Keeper {
     }
 
     /// If every copy is lost or damaged, memory still has the drains.
-    fn catch_up(&self, held: &mut StoredDrains) -> Result<DrainCopies, UnknownDrains> {
-        let copies = self.folder.read_drains();
+    fn catch_up(&self, held: &mut StoredDrains, copies: &DrainCopies) -> Result<(), UnknownDrains> {
         match copies.latest() {
             Ok(stored) if stored.revision >= held.revision && stored != *held => {
                 tracing::info!(revision = stored.revision, "took up the drains that another process stored");
@@ -116,7 +120,7 @@ impl Keeper {
             Err(error) if copies.may_be_anothers() => return Err(error),
             Ok(_) | Err(_) => {}
         }
-        Ok(copies)
+        Ok(())
     }
 }
 
