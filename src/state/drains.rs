@@ -106,7 +106,6 @@ impl StateDir {
     }
 
     /// For a folder that no router uses yet: `drains` take the place of any that it holds.
-    #[allow(dead_code, reason = "for commands that write a whole setup")]
     pub fn write_drains(&self, drains: Drains) -> Result<(), WriteError> {
         let lock = self.lock_drains()?;
         let revision = self.read_drains().latest().map_or(0, |stored| stored.revision) + 1;

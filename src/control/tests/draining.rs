@@ -11,7 +11,8 @@ impl Bench {
             drains.put(target.parse().unwrap(), &terms, ramp - Duration::from_secs(percent)).unwrap();
         }
         self.control.set_drained(Arc::new(drains.at(&self.round.steering.config, ramp)));
-        self.step(1);
+        // No time passes, as a second without queries would lower the demand.
+        self.step(0);
     }
 
     fn shares(&mut self) -> [f64; 3] {

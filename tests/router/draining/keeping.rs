@@ -80,13 +80,13 @@ fn running_router_writes_lost_copies_anew() {
 }
 
 #[test]
-fn two_routers_on_one_state_folder_lose_none_of_each_others_drains() {
-    let (old, folder) = (sites::roomy(), sites::folder(1_000_000));
-    std::os::unix::fs::symlink(old.folder.path().join("state"), folder.path().join("state")).unwrap();
-    let new = Router::start(folder);
-    assert_eq!([send(&old, "PUT", "fra", "").status, send(&new, "PUT", "nyc", "").status], [200, 200]);
-    assert_eq!((targets(&new), mainz(&new)), (vec!["fra".to_owned(), "nyc".to_owned()], "ams"));
-    wait_until("the first router to hear of the second's", || targets(&old) == ["fra", "nyc"]);
+fn running_router_takes_up_later_drains_that_another_process_stored() {
+    let (router, other) = (sites::roomy(), sites::roomy());
+    assert_eq!(send(&other, "PUT", "fra", "").status, 200);
+    fs::rename(other.stop().path().join(COPIES[0]), router.folder.path().join(COPIES[0])).unwrap();
+    wait_until("the other's drain", || mainz(&router) == "ams");
+    assert_eq!(send(&router, "PUT", "nyc", "").status, 200);
+    assert_eq!(targets(&router), ["fra", "nyc"]);
 }
 
 #[test]
