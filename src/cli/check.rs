@@ -4,9 +4,11 @@ use serde::Serialize;
 
 use super::config_file::{self, ConfigFile};
 use super::output::{self, counted};
-use crate::input::Diagnostics;
+use crate::config::Config;
+use crate::input::{Diagnostic, Diagnostics};
 use crate::router::Setup;
 use crate::router::status::TableSizes;
+use crate::state::StateDir;
 
 /// Look for mistakes in the config and every file that it names, without starting anything
 #[derive(Debug, clap::Args)]
@@ -33,7 +35,9 @@ impl Check {
     pub fn run(self) -> anyhow::Result<()> {
         let path = self.config.find()?;
         let mut diagnostics = Diagnostics::default();
-        let tables = Setup::load(&path, &mut diagnostics).map(|setup| TableSizes::new(&setup.tables));
+        let setup = Setup::load(&path, &mut diagnostics);
+        let setup = setup.filter(|setup| are_drains_known(&setup.tables.config, &mut diagnostics));
+        let tables = setup.map(|setup| TableSizes::new(&setup.tables));
         let verdict = Verdict {
             config: path.display().to_string(),
             valid: tables.is_some(),
@@ -48,6 +52,13 @@ impl Check {
         config_file::show_warnings(&diagnostics);
         if self.json { printed } else { output::print(&summary(&verdict, tables)) }
     }
+}
+
+/// A router does not start without knowing what is drained. Whoever checks a config need not have access to its state.
+fn are_drains_known(config: &Config, diagnostics: &mut Diagnostics) -> bool {
+    let copies = StateDir::new(&config.state_dir).read_drains();
+    copies.are_forbidden()
+        || copies.latest().map_err(|error| diagnostics.push(Diagnostic::error(error.to_string()))).is_ok()
 }
 
 fn summary(verdict: &Verdict, tables: &TableSizes) -> String {

@@ -65,8 +65,10 @@ fn damaged_copy_is_named_and_mended_and_two_stop_the_start() {
     for name in COPIES {
         folder.write(name, "");
     }
-    let error = folder.run(&["serve"]).failure();
-    assert!(error.contains("cannot tell what is drained") && COPIES.iter().all(|it| error.contains(it)), "{error}");
+    for command in ["check", "serve"] {
+        let error = folder.run(&[command]).failure();
+        assert!(error.contains("cannot tell what is drained") && COPIES.iter().all(|it| error.contains(it)), "{error}");
+    }
 }
 
 #[test]
