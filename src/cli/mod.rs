@@ -8,6 +8,7 @@ mod demo;
 mod drain;
 mod drains;
 mod explain;
+mod generate;
 mod import;
 mod init;
 mod logging;
@@ -27,7 +28,7 @@ mod upgrade;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 #[cfg(feature = "unstable")]
 pub use self::serve::new_runtime;
@@ -52,6 +53,8 @@ enum Command {
     Reload(reload::Reload),
     Upgrade(upgrade::Upgrade),
     Token(token::Token),
+    #[command(subcommand)]
+    Generate(generate::Generate),
 }
 
 /// Runs the command that the process's arguments name. The code is 0, 1 for a failure, or 2 for a wrong call.
@@ -72,6 +75,7 @@ pub fn main() -> ExitCode {
         Command::Reload(command) => command.run(),
         Command::Upgrade(command) => command.run(),
         Command::Token(command) => command.run(),
+        Command::Generate(command) => command.run(Command::command()),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };
     // A reader such as `head` has seen all that it wants.

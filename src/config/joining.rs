@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::ids::{ClusterId, ServerId};
@@ -10,7 +11,7 @@ use super::model::{Config, Origin, Server};
 use super::sections::{WEIGHTS, parse_address, parse_server_name};
 
 /// What a server says of itself when it joins.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Announcement {
     pub ipv4: Option<Ipv4Addr>,

@@ -43,10 +43,13 @@ impl Config {
         Some(config)
     }
 
-    /// Panics with the errors, if there are any.
+    /// Panics with the errors, if there are any. Every config that a test uses is thus also a test of the schema.
     #[cfg(test)]
     pub fn from_toml(text: &str) -> Self {
         let mut diagnostics = Diagnostics::default();
-        Self::parse(&Source::new("usher.toml", text), &mut diagnostics).unwrap_or_else(|| panic!("{diagnostics}"))
+        let config = Self::parse(&Source::new("usher.toml", text), &mut diagnostics);
+        let config = config.unwrap_or_else(|| panic!("{diagnostics}"));
+        super::tests::validate(text).unwrap_or_else(|error| panic!("the schema refuses a valid config: {error}"));
+        config
     }
 }

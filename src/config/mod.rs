@@ -11,6 +11,7 @@ mod model;
 mod prefix;
 pub mod read;
 mod renumbering;
+mod schema;
 mod sections;
 mod suggest;
 #[cfg(test)]
@@ -24,6 +25,7 @@ pub use lookup::UnknownName;
 pub use model::*;
 pub use prefix::{Family, Prefix};
 pub use renumbering::Renumbering;
+pub use schema::schema;
 pub use sections::{CONTINENTS, MAX_CLASSES, MAX_EXACT_CHOICES, MAX_LIST, MAX_RUN, MAX_TTL};
 pub use sections::{DEFAULT_CLASS, MAX_CAPACITY, MAX_ZONES, parse_origin, parse_selector};
 pub use sections::{parse_address, parse_pattern};

@@ -1,5 +1,6 @@
 //! Retraces how a round answers one client, without counting it as demand.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::drain::Progress;
@@ -52,7 +53,7 @@ pub enum Standing {
     Spare,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Limit {
     Capacity,
@@ -63,7 +64,7 @@ pub enum Limit {
     HeldBack,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Role {
     Answered,

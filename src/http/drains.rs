@@ -9,6 +9,7 @@ use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, Request};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Semaphore, oneshot};
 
@@ -21,7 +22,7 @@ use crate::router::{DrainError, DrainOrder, DrainStatus, StoreError};
 static ORDERS_IN_HAND: Semaphore = Semaphore::const_new(2);
 
 /// The body of a `PUT`, which may be left out.
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DrainBody {
     pub reason: Option<String>,
@@ -29,12 +30,12 @@ pub struct DrainBody {
     pub expires_in_seconds: Option<f64>,
 }
 
-#[derive(Debug, Serialize)]
-struct DrainList {
+#[derive(Debug, Serialize, JsonSchema)]
+pub(super) struct DrainList {
     drains: Vec<DrainStatus>,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct DrainParameters {
     #[serde(default)]
@@ -44,7 +45,7 @@ pub(super) struct DrainParameters {
 }
 
 /// There are none, and `dry_run` must not be taken for one.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct UndrainParameters {}
 

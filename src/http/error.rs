@@ -3,6 +3,7 @@
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Some messages quote the request, and must not grow with it.
@@ -11,7 +12,7 @@ const MAX_MESSAGE_CHARACTERS: usize = 500;
 /// Commands of other releases know the refusal by these words.
 const UPGRADING: &str = "the router is being upgraded; send this again in a moment";
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ErrorBody {
     pub error: String,
     /// What is wrong in files, as `usher check` shows it.

@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, Request};
 use axum::http::StatusCode;
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::access::Caller;
@@ -14,7 +15,7 @@ use crate::router::JoinError;
 
 type ClusterAndServer = Result<Path<(String, String)>, PathRejection>;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Lease {
     expires_in_seconds: u64,
 }

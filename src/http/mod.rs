@@ -7,10 +7,15 @@ mod error;
 mod joining;
 mod latency;
 mod metrics;
+mod openapi;
+mod route;
 mod routes;
 mod server;
+mod service;
+mod table;
 mod upgrading;
 
 pub use drains::DrainBody;
 pub use error::ErrorBody;
+pub use openapi::openapi;
 pub use server::{Listener, Pause, Server, local_address};

@@ -8,6 +8,7 @@ use axum::extract::{Query, Request, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::api::Ready;
@@ -16,7 +17,7 @@ use crate::router::{Handle, UpgradeError, Upgrades};
 
 pub(super) const PATH: &str = "/api/v1/upgrade";
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct UpgradeParameters {
     timeout_seconds: Option<f64>,

@@ -3,13 +3,14 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use anyhow::{Context, ensure};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::demand::{KnownNetwork, Row};
 use crate::config::{Family, MAX_CAPACITY};
 use crate::control::DrainTarget;
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Observed {
     pub demand: Vec<ObservedDemand>,
     pub clusters: Vec<ObservedCluster>,
@@ -19,7 +20,7 @@ pub struct Observed {
 }
 
 /// The demand of one map unit.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ObservedDemand {
     /// One block of the network.
     pub prefix: String,
@@ -31,14 +32,14 @@ pub struct ObservedDemand {
     pub demand: f64,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ObservedCluster {
     pub name: String,
     pub unsteered: f64,
     pub servers: Vec<ObservedServer>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ObservedServer {
     pub name: String,
     pub joined: bool,
@@ -50,7 +51,7 @@ pub struct ObservedServer {
     pub ipv6_down: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct ObservedRoundTrip {
     pub prefix: String,
     pub cluster: String,

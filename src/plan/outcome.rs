@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::locating::Piece;
@@ -24,7 +25,7 @@ pub struct Outcome<'a> {
     units: Units,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct ClusterLoad {
     pub name: String,
     pub state: ClusterState,
@@ -37,7 +38,7 @@ pub struct ClusterLoad {
     pub over_capacity: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ClusterState {
     Drained,
@@ -48,7 +49,7 @@ pub enum ClusterState {
     Ok,
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub struct Summary {
     pub demand: f64,
     pub over_capacity: f64,

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::sync::atomic::Ordering;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::learner::Learning;
@@ -11,7 +12,7 @@ use crate::config::{Config, UnknownName};
 use crate::map::{Effects, Sample};
 
 /// A measurement as it is sent.
-#[derive(Debug, Clone, Deserialize)]
+#[derive(Debug, Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PostedRoundTrip {
     pub prefix: String,
@@ -29,19 +30,19 @@ pub enum LatencyError {
     Busy,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 pub struct PingTargets {
     targets: Vec<PingTarget>,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 struct PingTarget {
     prefix: String,
     address: IpAddr,
 }
 
 /// A posted measurement that covers a client, smoothed.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct HeldRoundTrip {
     pub prefix: String,
     pub cluster: String,

@@ -42,7 +42,7 @@ pub use draining::{
 };
 pub use explanation::Explanation;
 pub use handle::{Handle, Live};
-pub use latency::{LatencyCounts, LatencyError, PostedRoundTrip};
+pub use latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
 pub use legacy::{KnownServers, Legacy};
 pub use lifecycle::{Bound, Router};
 pub use members::JoinError;

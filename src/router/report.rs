@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{ClusterId, Config, UnknownName};
@@ -14,7 +15,7 @@ const MAX_LOAD: f64 = 1e15;
 /// A line of a table or a log.
 const MAX_REASON_CHARACTERS: usize = 200;
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct LoadReport {
     pub cluster: String,

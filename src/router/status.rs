@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::UNIX_EPOCH;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::counters::{DROP_REASONS, QueryCounters};
@@ -21,7 +22,7 @@ use crate::health::ProbeCounts;
 /// Demand is allocated in whole units, so a cluster that is filled to a limit may be this far to either side of it.
 const ROUNDING: f64 = 0.005;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Status {
     pub version: String,
     #[serde(default)]
@@ -43,14 +44,15 @@ pub struct Status {
 }
 
 /// What capacity, demand and load are counted in.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "LoadUnit")]
 pub enum Unit {
     Plain,
     BitsPerSecond,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct TableSizes {
     pub zones: usize,
     pub records: usize,
@@ -63,7 +65,7 @@ pub struct TableSizes {
 }
 
 /// Totals since the start.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Queries {
     pub replies: u64,
     pub steered: u64,
@@ -72,7 +74,7 @@ pub struct Queries {
 }
 
 /// Totals since the start.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Probes {
     pub passed: u64,
     pub failed: u64,
@@ -80,7 +82,7 @@ pub struct Probes {
     pub transitions: u64,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Allocation {
     pub age_seconds: f64,
     pub duration_seconds: f64,
@@ -91,7 +93,7 @@ pub struct Allocation {
     pub failed: u64,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Cluster {
     pub name: String,
     pub state: Condition,
@@ -116,7 +118,7 @@ pub struct Cluster {
 }
 
 /// The worst that is true of a cluster.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Condition {
     /// Drains have taken every class away.

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, SystemTime};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock, mpsc, oneshot};
 
@@ -19,7 +20,7 @@ pub struct UpgradeRequest {
 }
 
 /// A new process answers.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Upgraded {
     pub previous_version: String,
     pub version: String,
@@ -42,7 +43,7 @@ pub enum UpgradeError {
 }
 
 /// It passes from each process to the next. Times are Unix seconds.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct UpgradeStatus {
     pub succeeded: u64,

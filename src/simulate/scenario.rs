@@ -263,12 +263,22 @@ const NOISE: Number = Number(0.0..=0.33);
 
 struct Seconds(RangeInclusive<u64>);
 
+impl Seconds {
+    fn time(&self) -> Time {
+        Time(Duration::from_secs(*self.0.start())..=Duration::from_secs(*self.0.end()))
+    }
+}
+
 impl Form<'_> for Seconds {
     type Value = u64;
 
     fn read(&self, item: Item) -> Option<u64> {
-        let time = Time(Duration::from_secs(*self.0.start())..=Duration::from_secs(*self.0.end())).read(item)?;
+        let time = self.time().read(item)?;
         if time.subsec_nanos() == 0 { Some(time.as_secs()) } else { item.invalid("expected whole seconds") }
+    }
+
+    fn schema(&self) -> serde_json::Value {
+        self.time().schema()
     }
 }
 
@@ -278,9 +288,15 @@ impl Form<'_> for HotSerialForm {
     type Value = HotSerial;
 
     fn read(&self, item: Item) -> Option<HotSerial> {
-        Table::of(item, |table| {
-            let share = table.required("share", SHARE);
-            Some(HotSerial { pulse: pulse(table)?, share: share? })
-        })
+        Table::of(item, hot_serial)
     }
+
+    fn schema(&self) -> serde_json::Value {
+        Table::schema(hot_serial)
+    }
+}
+
+fn hot_serial(table: &mut Table) -> Option<HotSerial> {
+    let share = table.required("share", SHARE);
+    Some(HotSerial { pulse: pulse(table)?, share: share? })
 }

@@ -10,6 +10,7 @@ mod draining;
 mod encrypted;
 mod explaining;
 mod failover;
+mod generated;
 mod harness;
 mod importing;
 mod joining;

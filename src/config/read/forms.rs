@@ -5,10 +5,13 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use humantime::format_duration;
+use serde::Serialize;
+use serde_json::{Value, json};
 use toml::de::DeValue;
 
 use super::item::{Form, Item};
 use crate::config::model::NamedFile;
+use crate::config::suggest::suggestion;
 
 /// `true` or `false`.
 pub struct Flag;
@@ -19,17 +22,25 @@ impl Form<'_> for Flag {
     fn read(&self, item: Item) -> Option<bool> {
         item.value().as_bool().or_else(|| item.invalid("expected true or false, without quotes"))
     }
+
+    fn schema(&self) -> Value {
+        json!({"type": "boolean"})
+    }
 }
 
 /// A whole number within bounds.
 pub struct Integer<T>(pub RangeInclusive<T>);
 
-impl<T: TryFrom<i64> + PartialOrd + Display> Form<'_> for Integer<T> {
+impl<T: TryFrom<i64> + PartialOrd + Display + Serialize> Form<'_> for Integer<T> {
     type Value = T;
 
     fn read(&self, item: Item) -> Option<T> {
         let number = integer(item).and_then(|number| T::try_from(number).ok()).filter(|number| self.0.contains(number));
         number.or_else(|| item.invalid(expected("a whole number", &self.0, item)))
+    }
+
+    fn schema(&self) -> Value {
+        json!({"type": "integer", "minimum": self.0.start(), "maximum": self.0.end()})
     }
 }
 
@@ -47,6 +58,10 @@ impl Form<'_> for Number {
         // Adding zero turns -0 into 0.
         let number = number.filter(|number| self.0.contains(number)).map(|number| number + 0.0);
         number.or_else(|| item.invalid(expected("a number", &self.0, item)))
+    }
+
+    fn schema(&self) -> Value {
+        json!({"type": "number", "minimum": self.0.start(), "maximum": self.0.end()})
     }
 }
 
@@ -70,6 +85,10 @@ impl<T> Form<'_> for Text<T> {
         let text = item.value().as_str().or_else(|| item.invalid("expected a string, in quotes"))?;
         self.0(text).map_or_else(|help| item.invalid(help), Some)
     }
+
+    fn schema(&self) -> Value {
+        json!({"type": "string"})
+    }
 }
 
 /// A duration with its unit, within bounds.
@@ -89,6 +108,10 @@ impl Form<'_> for Time {
             item.invalid(format!("expected a duration from {least} to {most}"))
         }
     }
+
+    fn schema(&self) -> Value {
+        json!({"type": "string", "pattern": r"^\s*[0-9]"})
+    }
 }
 
 /// A path, relative to the config file.
@@ -101,6 +124,10 @@ impl Form<'_> for File {
         let path = item.value().as_str().filter(|path| !path.is_empty() && !path.contains(char::is_control));
         let path = path.or_else(|| item.invalid("expected a path, in quotes"))?;
         Some(NamedFile { path: item.reader.beside_file(path), span: item.span() })
+    }
+
+    fn schema(&self) -> Value {
+        json!({"type": "string", "minLength": 1})
     }
 }
 
@@ -122,6 +149,13 @@ impl<'a, F: Form<'a>> Form<'a> for List<F> {
         let values: Vec<_> = values.iter().map(|value| form.read(Item { value, ..item })).collect();
         values.into_iter().collect()
     }
+
+    fn schema(&self) -> Value {
+        let Self(form, length) = self;
+        let list =
+            json!({"type": "array", "items": form.schema(), "minItems": length.start(), "maxItems": length.end()});
+        if length.contains(&1) { json!({"anyOf": [list, form.schema()]}) } else { list }
+    }
 }
 
 /// A value together with its place, for checks that involve other keys.
@@ -132,5 +166,32 @@ impl<'a, F: Form<'a>> Form<'a> for Located<F> {
 
     fn read(&self, item: Item<'a>) -> Option<Self::Value> {
         Some((self.0.read(item)?, item))
+    }
+
+    fn schema(&self) -> Value {
+        self.0.schema()
+    }
+}
+
+/// One of a few words, each with what it stands for.
+pub struct Word<T: 'static>(pub &'static [(&'static str, T)]);
+
+impl<T> Word<T> {
+    fn words(&self) -> Vec<&'static str> {
+        self.0.iter().map(|(word, _)| *word).collect()
+    }
+}
+
+impl<T: Copy> Form<'_> for Word<T> {
+    type Value = T;
+
+    fn read(&self, item: Item) -> Option<T> {
+        let text = Text(|text| Ok(text.to_owned())).read(item)?;
+        let value = self.0.iter().find(|(word, _)| *word == text).map(|(_, value)| *value);
+        value.or_else(|| item.invalid(suggestion(&text, &self.words())))
+    }
+
+    fn schema(&self) -> Value {
+        json!({"enum": self.words()})
     }
 }

@@ -20,6 +20,9 @@ pub trait Form<'a> {
 
     /// `None` means that an error was reported.
     fn read(&self, item: Item<'a>) -> Option<Self::Value>;
+
+    /// A JSON Schema that allows all that `read` takes. It may allow more.
+    fn schema(&self) -> serde_json::Value;
 }
 
 /// The file being read, and its errors with their offsets.

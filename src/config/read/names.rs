@@ -1,5 +1,7 @@
 //! The names that a config gives to things, and references to them.
 
+use serde_json::{Value, json};
+
 use super::item::{Form, Item};
 
 /// As long as a DNS label, so that a name can stand in one.
@@ -15,6 +17,11 @@ pub fn parse_name(text: &str) -> Result<String, String> {
     Err(format!(
         "a name is 1 to {MAX_NAME_BYTES} ASCII letters, digits, \"-\", \"_\" or \".\", and starts with a letter or digit"
     ))
+}
+
+/// What [`parse_name`] takes.
+pub(super) fn name_schema() -> Value {
+    json!({"type": "string", "pattern": "^[A-Za-z0-9][A-Za-z0-9_.-]*$", "maxLength": MAX_NAME_BYTES})
 }
 
 /// The sorted names of one kind of thing. As a form, it reads a name and gives its id.
@@ -52,5 +59,9 @@ impl<Id> Form<'_> for &Names<'_, Id> {
             item.unknown(self.what, &self.sorted);
         }
         id
+    }
+
+    fn schema(&self) -> Value {
+        name_schema()
     }
 }

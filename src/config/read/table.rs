@@ -4,10 +4,12 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use serde_json::{Value, json};
 use toml::de::DeTable;
 
 use super::item::{Form, Item, Reader, quoted};
 use super::names::{Names, parse_name};
+use super::outline::{Outline, by_names};
 use crate::config::suggest::nearest;
 use crate::input::{Diagnostics, Source};
 
@@ -43,6 +45,8 @@ pub struct Table<'a> {
     known: Vec<&'static str>,
     unsupported: Vec<&'static str>,
     missing: Vec<&'static str>,
+    /// Only in a run for the schema.
+    outline: Option<Outline>,
 }
 
 impl<'a> Table<'a> {
@@ -52,8 +56,15 @@ impl<'a> Table<'a> {
         Self::read(item.reader, Some(entries), item.value.span(), read)
     }
 
+    /// The JSON Schema of the tables that `read` takes.
+    pub fn schema<T>(read: impl FnOnce(&mut Table) -> T) -> Value {
+        let reader = Reader { source: Source::new("", ""), errors: Default::default() };
+        Table::new(&reader, None, 0..0).schema_within(read)
+    }
+
     /// The value of `key`; `None` if it is left out or wrong.
     pub fn optional<F: Form<'a>>(&mut self, key: &'static str, form: F) -> Option<F::Value> {
+        self.outline(key, |_| form.schema());
         form.read(self.declare(key)?)
     }
 
@@ -82,8 +93,17 @@ impl<'a> Table<'a> {
         Some(Item { reader: self.reader, key, value: self.entries?.get(key)? })
     }
 
+    /// Whether the file has `key`. The schema is for any file, so there it may.
+    pub fn may_have(&self, key: &'static str) -> bool {
+        self.outline.is_some() || self.item(key).is_some()
+    }
+
     /// Reads `[key]`, which is empty if it is left out.
     pub fn section<T>(&mut self, key: &'static str, read: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        if let Some(outline) = &self.outline {
+            outline.add(key, self.schema_within(read));
+            return None;
+        }
         match self.declare(key) {
             Some(item) => Self::of(item, |table| Some(read(table))),
             None => Self::read(self.reader, None, self.header.clone(), |table| Some(read(table))),
@@ -97,6 +117,7 @@ impl<'a> Table<'a> {
         limit: usize,
         mut read: impl FnMut(&mut Self) -> Option<T>,
     ) -> Option<Vec<T>> {
+        self.outline(key, |table| json!({"type": "array", "items": table.schema_within(&mut read), "maxItems": limit}));
         let Some(item) = self.declare(key) else { return Some(Vec::new()) };
         let tables = item.value().as_array().or_else(|| item.invalid(format!("start each {key} with [[{key}]]")))?;
         if let Some(value) = tables.get(limit) {
@@ -138,6 +159,7 @@ impl<'a> Table<'a> {
         names: &Names<'a, Id>,
         mut read: impl FnMut(Id, &str, &mut Self) -> Option<T>,
     ) -> Option<Vec<T>> {
+        self.outline(names.what, |table| by_names(table.schema_within(|table| read((names.id)(0), "", table))));
         let tables = self.item(names.what).and_then(|item| item.value().as_table());
         let read_one = |(index, &name): (usize, &&str)| {
             let (entries, header) = match tables.and_then(|tables| tables.get(name)) {
@@ -157,6 +179,7 @@ impl<'a> Table<'a> {
         names: &Names<Id>,
         form: F,
     ) -> Vec<(Id, F::Value)> {
+        self.outline(key, |_| by_names(form.schema()));
         let Some(item) = self.declare(key) else { return Vec::new() };
         let entries = item.value().as_table();
         let entries = entries.or_else(|| item.invalid(format!("expected a table with a key for each {}", names.what)));
@@ -188,6 +211,23 @@ impl<'a> Table<'a> {
         self.reader.errors.borrow().len()
     }
 
+    fn new(reader: &'a Reader, entries: Option<&'a DeTable<'a>>, header: Range<usize>) -> Self {
+        Self { reader, entries, header, known: Vec::new(), unsupported: Vec::new(), missing: Vec::new(), outline: None }
+    }
+
+    fn outline(&self, key: &'static str, schema: impl FnOnce(&Self) -> Value) {
+        if let Some(outline) = &self.outline {
+            outline.add(key, schema(self));
+        }
+    }
+
+    /// Gives `read` an empty table. The keys that it then misses are the required ones.
+    fn schema_within<T>(&self, read: impl FnOnce(&mut Self) -> T) -> Value {
+        let mut table = Self { outline: Some(Outline::default()), ..Self::new(self.reader, None, 0..0) };
+        read(&mut table);
+        table.outline.unwrap_or_default().into_schema(&table.missing)
+    }
+
     fn declare(&mut self, key: &'static str) -> Option<Item<'a>> {
         self.known.push(key);
         self.item(key)
@@ -199,8 +239,7 @@ impl<'a> Table<'a> {
         header: Range<usize>,
         read: impl FnOnce(&mut Self) -> Option<T>,
     ) -> Option<T> {
-        let mut table =
-            Self { reader, entries, header, known: Vec::new(), unsupported: Vec::new(), missing: Vec::new() };
+        let mut table = Self::new(reader, entries, header);
         let value = read(&mut table);
         table.finish();
         value

@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use rustls::pki_types::ServerName;
+use serde_json::{Value, json};
 
 use crate::config::model::{Check, HttpProbe, Probe, ProbeTls};
-use crate::config::read::{File, Flag, Form, Integer, Item, List, Table, Text, Time};
-use crate::config::suggest::suggestion;
+use crate::config::read::{File, Flag, Form, Integer, Item, List, Table, Text, Time, Word};
 
 /// A server that needs more results in a row than this never changes state in practice.
 pub const MAX_RUN: u32 = 1000;
@@ -23,6 +23,9 @@ enum Kind {
     Https,
 }
 
+const KINDS: Word<Kind> =
+    Word(&[("icmp", Kind::Icmp), ("tcp", Kind::Tcp), ("http", Kind::Http), ("https", Kind::Https)]);
+
 pub fn check(name: &str, table: &mut Table) -> Option<Check> {
     let probe = probe(table);
     let times = |least| Time(Duration::from_millis(least)..=Duration::from_hours(24));
@@ -34,7 +37,7 @@ pub fn check(name: &str, table: &mut Table) -> Option<Check> {
 }
 
 fn probe(table: &mut Table) -> Option<Probe> {
-    let kind = table.required("kind", Text(parse_kind));
+    let kind = table.required("kind", KINDS);
     let port = table.optional("port", Integer(1..=u16::MAX));
     let http = HttpProbe {
         port: port.unwrap_or(80),
@@ -100,15 +103,9 @@ impl Form<'_> for Status {
         let range = range.filter(|range| !range.is_empty());
         range.or_else(|| item.invalid(r#"expected a status from 100 to 599, or a range such as "200-299" or "2xx""#))
     }
-}
 
-fn parse_kind(text: &str) -> Result<Kind, String> {
-    match text {
-        "icmp" => Ok(Kind::Icmp),
-        "tcp" => Ok(Kind::Tcp),
-        "http" => Ok(Kind::Http),
-        "https" => Ok(Kind::Https),
-        _ => Err(suggestion(text, &["icmp", "tcp", "http", "https"])),
+    fn schema(&self) -> Value {
+        json!({"anyOf": [Integer(STATUSES).schema(), {"type": "string"}]})
     }
 }
 

@@ -4,6 +4,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use serde_json::{Value, json};
+
 use super::map::{MAX_LIST, parse_selector};
 use super::unique::Seen;
 use crate::config::capacity::{LoadUnit, parse_bit_rate};
@@ -65,9 +67,10 @@ pub fn cluster(
     let token_file = table.optional("token_file", File);
     let join = join(table, check);
     let server = Located(ServerForm { cluster: id, check, checks });
-    let servers = match table.item("join") {
-        Some(_) => table.optional("servers", List(server, 0..=MAX_SERVERS)).unwrap_or_default(),
-        None => table.required("servers", List(server, 1..=MAX_SERVERS))?,
+    let servers = if table.may_have("join") {
+        table.optional("servers", List(server, 0..=MAX_SERVERS)).unwrap_or_default()
+    } else {
+        table.required("servers", List(server, 1..=MAX_SERVERS))?
     };
     refuse_duplicates(&servers);
 
@@ -125,6 +128,10 @@ fn refuse_duplicates(servers: &[(Server, Item)]) {
 /// `[latitude, longitude]`.
 struct Coordinates;
 
+impl Coordinates {
+    const PAIR: List<Number> = List(Number(-180.0..=180.0), 2..=2);
+}
+
 impl Form<'_> for Coordinates {
     type Value = Location;
 
@@ -132,10 +139,14 @@ impl Form<'_> for Coordinates {
         if item.value().as_array().is_none_or(|pair| pair.len() != 2) {
             return item.invalid("expected [latitude, longitude] in degrees, such as [50.11, 8.68]");
         }
-        match List(Number(-180.0..=180.0), 2..=2).read(item)?[..] {
+        match Self::PAIR.read(item)?[..] {
             [latitude, longitude] if latitude.abs() <= 90.0 => Some(Location { latitude, longitude }),
             _ => item.invalid("the latitude comes first, and is from -90 to 90"),
         }
+    }
+
+    fn schema(&self) -> Value {
+        Self::PAIR.schema()
     }
 }
 
@@ -154,6 +165,10 @@ impl Form<'_> for Capacity {
             Some(_) => item.invalid("expected a bit rate from 0bps to 1Pbps"),
             None => item.invalid(r#"expected a number without quotes, or a bit rate such as "500Mbps" or "40Gbps""#),
         }
+    }
+
+    fn schema(&self) -> Value {
+        json!({"anyOf": [Number(0.0..=MAX_CAPACITY).schema(), {"type": "string", "pattern": r"(bps|bit/s)\s*$"}]})
     }
 }
 
@@ -176,6 +191,10 @@ impl Form<'_> for ServerForm<'_> {
         } else {
             item.invalid(r#"expected an address in quotes, such as "192.0.2.1", or a table with ipv4 or ipv6"#)
         }
+    }
+
+    fn schema(&self) -> Value {
+        json!({"anyOf": [Text(parse_address).schema(), Table::schema(|table| self.read_table(table))]})
     }
 }
 

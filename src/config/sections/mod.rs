@@ -2,6 +2,7 @@
 //!
 //! To add a key: add its field to the model, ask the table for it in its section's reader, and give it a row in
 //! `docs/configuration.md`. Ask for every key before the first `?`, or the rest will be reported as unknown.
+//! Then run `scripts/generate`.
 
 mod check;
 mod class;

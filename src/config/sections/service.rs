@@ -1,10 +1,12 @@
 //! `[service.NAME]`.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use hickory_proto::rr::Name;
+use serde_json::{Value, json};
 
 use super::class::DEFAULT_CLASS;
 use super::cluster::parse_address;
@@ -87,29 +89,46 @@ impl<'a> Claims<'a> {
 /// `[first, last]`.
 struct Serials;
 
+impl Serials {
+    const PAIR: List<Integer<u32>> = List(Integer(0..=u32::MAX), 2..=2);
+}
+
 impl Form<'_> for Serials {
     type Value = RangeInclusive<Serial>;
 
     fn read(&self, item: Item) -> Option<Self::Value> {
-        match List(Integer(0..=u32::MAX), 2..=2).read(item)?[..] {
+        match Self::PAIR.read(item)?[..] {
             [first, last] if first <= last && last - first < MAX_SERIALS => Some(Serial(first)..=Serial(last)),
             _ => item.invalid(format!("expected [first, last] in rising order, with at most {MAX_SERIALS} serials")),
         }
+    }
+
+    fn schema(&self) -> Value {
+        Self::PAIR.schema()
     }
 }
 
 /// A duration, or a number of seconds as in a zone file.
 struct Ttl;
 
+impl Ttl {
+    const SECONDS: Integer<u32> = Integer(0..=MAX_TTL);
+    const TIME: Time = Time(Duration::ZERO..=Duration::from_secs(MAX_TTL as u64));
+}
+
 impl Form<'_> for Ttl {
     type Value = u32;
 
     fn read(&self, item: Item) -> Option<u32> {
         if item.value().is_integer() {
-            return Integer(0..=MAX_TTL).read(item);
+            return Self::SECONDS.read(item);
         }
-        let time = Time(Duration::ZERO..=Duration::from_secs(MAX_TTL.into())).read(item)?;
+        let time = Self::TIME.read(item)?;
         if time.subsec_nanos() == 0 { Some(time.as_secs() as u32) } else { item.invalid("a TTL is whole seconds") }
+    }
+
+    fn schema(&self) -> Value {
+        json!({"anyOf": [Self::SECONDS.schema(), Self::TIME.schema()]})
     }
 }
 
@@ -119,27 +138,38 @@ struct Answers;
 impl Answers {
     /// With two, a client has another to try; eight spread a popular serial without filling every cache.
     const DEFAULT: RangeInclusive<u8> = 2..=8;
+    const COUNT: Integer<u8> = Integer(1..=MAX_ANSWERS as u8);
+
+    fn bounds(table: &mut Table) -> Option<(Option<u8>, Option<u8>)> {
+        Some((table.optional("min", Self::COUNT), table.optional("max", Self::COUNT)))
+    }
 }
 
 impl Form<'_> for Answers {
     type Value = RangeInclusive<u8>;
 
     fn read(&self, item: Item) -> Option<Self::Value> {
-        let count = || Integer(1..=MAX_ANSWERS as u8);
         if !item.value().is_table() {
-            return count().read(item).map(|count| count..=count);
+            return Self::COUNT.read(item).map(|count| count..=count);
         }
-        let (min, max) =
-            Table::of(item, |table| Some((table.optional("min", count()), table.optional("max", count()))))?;
+        let (min, max) = Table::of(item, Self::bounds)?;
         // A bound that is left out gives way to the one that is written.
         let min = min.unwrap_or(max.unwrap_or(u8::MAX).min(*Self::DEFAULT.start()));
         let max = max.unwrap_or(min.max(*Self::DEFAULT.end()));
         if min <= max { Some(min..=max) } else { item.invalid("min is above max") }
     }
+
+    fn schema(&self) -> Value {
+        json!({"anyOf": [Self::COUNT.schema(), Table::schema(Self::bounds)]})
+    }
 }
 
 /// `"serve"`, `"servfail"` or a list of addresses.
 struct WhenDownForm;
+
+impl WhenDownForm {
+    const ADDRESSES: List<Located<Text<IpAddr>>> = List(Located(Text(parse_address)), 1..=2 * MAX_ANSWERS);
+}
 
 impl Form<'_> for WhenDownForm {
     type Value = WhenDown;
@@ -156,11 +186,15 @@ impl Form<'_> for WhenDownForm {
             }
             _ => {}
         }
-        let addresses = unique("address", List(Located(Text(parse_address)), 1..=2 * MAX_ANSWERS).read(item)?);
+        let addresses = unique("address", Self::ADDRESSES.read(item)?);
         let ipv4 = addresses.iter().filter(|address| address.is_ipv4()).count();
         if ipv4.max(addresses.len() - ipv4) > MAX_ANSWERS {
             return item.invalid(format!("an answer holds at most {MAX_ANSWERS} addresses of one family"));
         }
         Some(WhenDown::Addresses(addresses))
+    }
+
+    fn schema(&self) -> Value {
+        json!({"anyOf": [{"enum": ["serve", "servfail"]}, Self::ADDRESSES.schema()]})
     }
 }

@@ -2,3 +2,6 @@
 
 mod accepted;
 mod refused;
+mod schema;
+
+pub(super) use schema::validate;

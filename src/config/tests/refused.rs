@@ -213,35 +213,6 @@ fn deep_nesting_is_an_error_and_not_a_crash() {
     }
 }
 
-/// The loader lists a table's keys when it meets a key that is like none of them.
-#[test]
-fn manual_has_every_key() {
-    let manual = include_str!("../../../docs/configuration.md");
-    let tables = [
-        "",
-        "[dns]",
-        "[dns.tcp]",
-        "[http]",
-        "[[zone]]",
-        "[map]",
-        "[[rule]]",
-        "[allocation]",
-        "[class.a]",
-        "[check.a]",
-        "[cluster.a]",
-        "[[cluster.a.servers]]",
-        "[service.a]",
-    ];
-    for table in tables {
-        let shown = errors(&format!("{table}\nqqqqqq = 1")).to_string();
-        let keys = shown.split_once("expected one of ").unwrap().1.lines().next().unwrap();
-        for key in keys.split(", ") {
-            let spellings = [format!("`{key}`"), format!("[{key}]"), format!("[{key}.NAME]"), format!(".{key}]")];
-            assert!(spellings.iter().any(|spelling| manual.contains(spelling)), "{key} of {table}");
-        }
-    }
-}
-
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 

@@ -4,13 +4,14 @@ use std::fmt;
 use std::net::IpAddr;
 use std::str::FromStr;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::read::parse_name;
 use crate::config::{Config, ServerId, UnknownName};
 
 /// Written `fra`, `fra/fra-2` or `fra:video`. It holds names, so it outlives a config.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "String", try_from = "String")]
 pub struct DrainTarget {
     cluster: String,

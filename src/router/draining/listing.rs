@@ -2,13 +2,14 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
 use crate::control::{Drain, DrainTarget, Drained, Drains, Progress};
 
 /// Times are Unix seconds.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct DrainStatus {
     pub target: DrainTarget,
     pub cluster: String,
@@ -24,7 +25,7 @@ pub struct DrainStatus {
     pub expiry_time: Option<f64>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum DrainState {
     /// The router has nothing of that name now. The drain applies again if it comes back.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::keeper::{Change, StoreError};
@@ -23,7 +24,7 @@ pub struct DrainOrder {
     pub is_dry_run: bool,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct DrainOutcome {
     /// Why it is refused.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -34,7 +35,7 @@ pub struct DrainOutcome {
     pub preview: DrainPreview,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Undrained {
     /// `None` if the target was not drained.
     pub removed: Option<DrainStatus>,

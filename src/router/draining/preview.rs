@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::{Config, Family};
@@ -18,7 +19,7 @@ const ROUNDING: f64 = 1e-6;
 const MAX_LISTED: usize = 100;
 
 /// Where things settle once every ramp has ended.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct DrainPreview {
     pub load_unit: Unit,
     /// Why the drain needs force. Empty if it does not.
@@ -30,14 +31,14 @@ pub struct DrainPreview {
     pub after: Settled,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Settled {
     pub clusters: Vec<ClusterLoad>,
     pub summary: Summary,
 }
 
 /// All the demand that goes from one cluster to another.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Shift {
     pub from: Option<String>,
     pub to: Option<String>,

@@ -1,5 +1,6 @@
 //! One cluster on a client's list: its score, its standing and the reason for it.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Scene;
@@ -7,7 +8,7 @@ use super::server::Server;
 use crate::control::{self, Limit, Role};
 use crate::map::{Basis, Evidence};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Candidate {
     pub name: String,
     pub score_ms: Option<f64>,
@@ -28,7 +29,7 @@ pub struct Candidate {
     pub servers: Vec<Server>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Standing {
     Seated,
@@ -40,7 +41,7 @@ pub enum Standing {
     Spare,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct ScoreSource {
     /// As measured.
     pub rtt_ms: Option<f64>,

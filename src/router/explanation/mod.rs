@@ -8,6 +8,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::cluster::{Candidate, ScoreSource, Standing};
@@ -27,7 +28,7 @@ use crate::map::{Located, NetworkId, WinningRule};
 use crate::system::unix_time;
 use crate::zone::WireName;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Explanation {
     pub source: Source,
     pub name: String,
@@ -56,15 +57,16 @@ pub struct Explanation {
     pub why_not: Vec<Finding>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "ExplanationSource")]
 pub enum Source {
     Router,
     /// As if every server were healthy and no one else were asking.
     Files,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Network {
     pub place: String,
     pub asn: Option<u32>,
@@ -76,7 +78,7 @@ pub struct Network {
     pub is_resolvers: bool,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Rule {
     #[serde(rename = "match")]
     pub matched: String,
@@ -84,7 +86,7 @@ pub struct Rule {
     pub only: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Outcome {
     Steered,
@@ -98,7 +100,7 @@ pub enum Outcome {
     Servfail,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Answer {
     /// `None` for fallback addresses.
     pub cluster: Option<String>,

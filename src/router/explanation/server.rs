@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Scene;
@@ -9,7 +10,8 @@ use crate::config::ServerId;
 use crate::control::Role;
 use crate::router::server_status;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "ExplainedServer")]
 pub struct Server {
     pub name: String,
     pub address: IpAddr,

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::cluster::Standing;
@@ -9,7 +10,7 @@ use super::{Explanation, Outcome, Scene, Server};
 use crate::config::{ClusterId, Family, Origin, ServerId, UnknownName, WhenDown};
 use crate::control::{Progress, Role};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Finding {
     /// A cluster, a cluster and a server as in `fra/fra-2`, or an address that no server has.
     pub target: String,
@@ -17,7 +18,7 @@ pub struct Finding {
     pub reason: String,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Cause {
     /// It is in the answer after all, at least some of the time.

@@ -2,12 +2,13 @@
 
 use std::time::SystemTime;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::input::Diagnostics;
 
 /// A reload that is in force.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Reloaded {
     pub duration_seconds: f64,
     /// False if nothing that the map depends on had changed.
@@ -30,7 +31,7 @@ pub enum ReloadError {
 }
 
 /// Apart, so that a new geo file does not hide that the config was refused.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub struct ReloadStatus {
     /// Of all files, when asked.
     pub config: ReloadRecord,
@@ -39,7 +40,7 @@ pub struct ReloadStatus {
 }
 
 /// Times are Unix seconds.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub struct ReloadRecord {
     pub succeeded: u64,
     pub failed: u64,
