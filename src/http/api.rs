@@ -17,8 +17,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use super::access::Caller;
-use super::error::{ErrorBody, Refusal};
-use super::upgrading;
+use super::error::{ErrorBody, Refusal, put_off};
 use crate::router::explanation::ExplainError;
 use crate::router::{Handle, Live, LoadReport, Question, ReloadError};
 
@@ -90,7 +89,7 @@ pub(super) async fn report(caller: Caller, Ready(live): Ready, request: Request)
 pub(super) async fn reload(Ready(live): Ready) -> Response {
     // The new process may have read the files already, and would undo the reload.
     if live.upgrades.status().in_progress {
-        return upgrading::put_off();
+        return put_off();
     }
     match live.reloads.request().await {
         Ok(reloaded) => Json(reloaded).into_response(),

@@ -37,10 +37,6 @@ impl Refusal {
         Self { status, message: message.to_string().chars().take(MAX_MESSAGE_CHARACTERS).collect() }
     }
 
-    pub fn upgrading() -> Self {
-        Self::new(StatusCode::SERVICE_UNAVAILABLE, UPGRADING)
-    }
-
     pub fn bad_request(message: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, message)
     }
@@ -57,4 +53,14 @@ impl IntoResponse for Refusal {
         response.headers_mut().insert(name, HeaderValue::from_static(value));
         response
     }
+}
+
+/// Refuses a change during an upgrade. The next try needs a new connection, which may lead to the new process.
+pub(super) fn put_off() -> Response {
+    closing(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, UPGRADING).into_response())
+}
+
+pub(super) fn closing(mut response: Response) -> Response {
+    response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
+    response
 }

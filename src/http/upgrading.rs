@@ -5,14 +5,14 @@ use std::time::Duration;
 use axum::Json;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, Request, State};
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::StatusCode;
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::api::Ready;
-use super::error::{ErrorBody, Refusal};
+use super::error::{ErrorBody, Refusal, closing, put_off};
 use crate::router::{Handle, UpgradeError, Upgrades};
 
 pub(super) const PATH: &str = "/api/v1/upgrade";
@@ -54,14 +54,4 @@ pub(super) async fn admit_changes(State(router): State<Handle>, request: Request
         Some(_admitted) => next.run(request).await,
         None => put_off(),
     }
-}
-
-/// The next try needs a new connection, which may lead to the new process.
-pub(super) fn put_off() -> Response {
-    closing(Refusal::upgrading().into_response())
-}
-
-fn closing(mut response: Response) -> Response {
-    response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
-    response
 }

@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
+use super::geo_map::{Choice, GeoMap, Mapping, Section};
 use super::places::Places;
 use super::syntax;
 use super::value::{Entry, Scope, Value};
@@ -16,41 +17,6 @@ use crate::input::{Diagnostic, Span};
 use crate::map::place_codes;
 
 const KEYS: [&str; 7] = ["geoip2_db", "datacenters", "map", "nets", "auto_dc_coords", "auto_dc_limit", "ignore_ecs"];
-
-pub struct GeoMap<'a> {
-    pub name: &'a str,
-    pub datacenters: Vec<&'a str>,
-    /// The default comes first.
-    pub mappings: Vec<Mapping>,
-    pub locations: Vec<(&'a str, Location)>,
-    /// How many of the nearest sites an `auto` list holds.
-    pub nearest: usize,
-}
-
-/// Some clients, and where they go.
-pub struct Mapping {
-    /// As a rule's `match` spells it.
-    pub selector: String,
-    pub section: Section,
-    pub choice: Choice,
-    pub span: Span,
-}
-
-/// Where among the rules a mapping is written.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Section {
-    Places,
-    Nets,
-    /// Regions that gdnsd never found in its database, and that usher would.
-    Dormant,
-}
-
-#[derive(Clone)]
-pub enum Choice {
-    /// Only these, in this order.
-    Sites(Vec<String>),
-    Nearest,
-}
 
 /// The one database that usher can have.
 #[derive(Default)]
@@ -157,17 +123,6 @@ impl<'a> Maps<'a> {
 }
 
 impl GeoMap<'_> {
-    pub fn choice(&self, value: &Value) -> Result<Choice, Note> {
-        if !self.locations.is_empty() && value.texts()? == ["auto"] {
-            return Ok(Choice::Nearest);
-        }
-        let site = |item: &Value| match item.text()? {
-            name if self.datacenters.contains(&name) => Ok(name.to_owned()),
-            _ => Err(item.expected("one of the map's datacenters")),
-        };
-        value.list().iter().map(site).collect::<Result<_, _>>().map(Choice::Sites)
-    }
-
     fn places(&self, tree: Option<&Value>, span: &Span, database: &Database, notes: &mut Notes) -> Vec<Mapping> {
         let written = tree.and_then(|tree| tree.entries().iter().find(|it| it.key.eq_ignore_ascii_case("default")));
         let span = written.map_or(span, |entry| &entry.span);

@@ -5,6 +5,7 @@
 mod admin_state;
 mod checks;
 mod classes;
+mod geo_map;
 mod groups;
 mod layout;
 mod maps;

@@ -5,7 +5,7 @@
 
 use foldhash::HashSet;
 
-use super::maps::{GeoMap, Mapping, Section};
+use super::geo_map::{GeoMap, Mapping, Section};
 use super::value::{Entry, Value};
 use crate::config::CONTINENTS;
 use crate::import::notes::{Note, Notes};

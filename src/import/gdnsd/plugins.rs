@@ -7,8 +7,9 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::checks::ServiceTypes;
+use super::geo_map::{Choice, GeoMap};
 use super::groups::{Group, GroupReader, SETTINGS, labelled};
-use super::maps::{Choice, GeoMap, Maps};
+use super::maps::Maps;
 use super::resource::{Node, Resource, Site};
 use super::value::{Entry, Scope, Value};
 use crate::config::{Location, parse_origin};

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
+use super::geo_map::{Choice, GeoMap};
 use super::groups::Group;
-use super::maps::{Choice, GeoMap};
 use crate::config::Location;
 use crate::input::Span;
 

@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 
+use super::geo_map::{GeoMap, Section};
 use super::layout::Layout;
-use super::maps::{GeoMap, Section};
 use super::resource::Order;
 use crate::config::MAX_LIST;
 use crate::import::draft::Draft;
