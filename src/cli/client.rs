@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 
 use super::config_file::{self, ConfigFile};
 use super::output::printable;
-use crate::config::{Config, NamedFile};
+use crate::config::{Config, Contact, NamedFile};
 use crate::fetch::{self, FetchError};
 use crate::http::{self, ErrorBody};
 use crate::input::Diagnostics;
@@ -75,36 +75,45 @@ impl Target {
             return Ok(Client { http: fetch::client(&url, self.ca_file.as_deref(), timeout)?, url, token, timeout });
         }
         let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --url"))?;
-        let mut diagnostics = Diagnostics::default();
-        let Some(config) = Config::load(&path, &mut diagnostics) else {
-            let refusal = config_file::refusal(&path, diagnostics);
-            let summary = format!("{refusal}; --url reaches a running router without it");
-            return Err(refusal.context(summary));
-        };
-        let address = http::local_address(&config).ok_or_else(|| NotRunning(format!("on {}", path.display())))?;
-        let token_path = state::token_path(&config);
+        let contact = contact(&path)?;
+        let address = http::local_address(&contact).ok_or_else(|| NotRunning(format!("on {}", path.display())))?;
+        let token_path = state::token_path(&contact);
         let token = match token {
             // A generated token does not exist until the router has run once.
-            None if (changes || !config.http.listen.ip().is_loopback())
+            None if (changes || !contact.http.listen.ip().is_loopback())
                 && !matches!(token_path.try_exists(), Ok(false)) =>
             {
                 Some(read_token(&token_path)?)
             }
             given => given,
         };
-        let scheme = if config.http.identity.is_some() { "https" } else { "http" };
+        let scheme = if contact.http.identity.is_some() { "https" } else { "http" };
         let url = format!("{scheme}://{address}").parse()?;
-        let http = match &config.http.identity {
+        let http = match &contact.http.identity {
             // The certificate is made for the agents, and need not name the address that this machine uses.
             Some(files) => {
                 let path =
-                    StateDir::new(&config.state_dir).noted_certificate().unwrap_or(files.certificate.path.clone());
+                    StateDir::new(&contact.state_dir).noted_certificate().unwrap_or(files.certificate.path.clone());
                 fetch::pinned_client(&NamedFile { path, ..files.certificate.clone() }, timeout)?
             }
             None => fetch::client(&url, None, timeout)?,
         };
         Ok(Client { url, token, http, timeout })
     }
+}
+
+fn contact(path: &Path) -> anyhow::Result<Contact> {
+    let mut diagnostics = Diagnostics::default();
+    if let Some(Config { state_dir, http, .. }) = Config::load(path, &mut diagnostics) {
+        return Ok(Contact { state_dir, http });
+    }
+    let refusal = config_file::refusal(path, diagnostics);
+    let Some(contact) = Contact::salvage(path) else {
+        let summary = format!("{refusal}; --url and --token-file reach a running router without it");
+        return Err(refusal.context(summary));
+    };
+    let _ = writeln!(io::stderr(), "warning: {refusal}, as `usher check` shows; asking the running router\n");
+    Ok(contact)
 }
 
 impl Client {

@@ -4,7 +4,7 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::model::Config;
+use super::model::{Config, Contact};
 use super::{read, sections};
 use crate::input::{Diagnostic, Diagnostics, Source, read_source};
 
@@ -26,6 +26,13 @@ pub fn find(given: Option<PathBuf>) -> Result<PathBuf, NotFound> {
         .or_else(|| env::var_os("USHER_CONFIG").filter(|path| !path.is_empty()).map(PathBuf::from))
         .or_else(|| USUAL_PLACES.into_iter().map(PathBuf::from).find(may_exist))
         .ok_or(NotFound)
+}
+
+impl Contact {
+    /// From a config that may have mistakes elsewhere: a half-made edit must not keep an operator from draining.
+    pub fn salvage(path: &Path) -> Option<Self> {
+        read::excerpt(&read_source(path, MAX_CONFIG_BYTES).ok()?, sections::contact)
+    }
 }
 
 impl Config {

@@ -33,6 +33,17 @@ impl Config {
         found.ok_or_else(|| UnknownName::Server(cluster.name.clone(), quote(name, servers.map(|server| server.1))))
     }
 
+    /// For where a server may be named too. The nearest cluster would then be a dangerous guess at a server's name.
+    pub fn cluster_named_beside_servers(&self, name: &str) -> Result<ClusterId, UnknownName> {
+        self.cluster_named(name).map_err(|unknown| match self.servers.iter().find(|server| server.name == name) {
+            Some(server) => {
+                let cluster = &self.clusters[server.cluster.index()].name;
+                UnknownName::Cluster(format!("{name:?}; did you mean the server \"{cluster}/{name}\"?"))
+            }
+            None => unknown,
+        })
+    }
+
     /// For a name that could have been either.
     pub fn unknown_cluster_or_server(&self, name: &str) -> UnknownName {
         let clusters = self.clusters.iter().map(|cluster| cluster.name.as_str());

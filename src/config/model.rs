@@ -129,6 +129,13 @@ pub struct IdentityFiles {
     pub key: NamedFile,
 }
 
+/// The part of a config that leads a command to the running router.
+#[derive(Debug)]
+pub struct Contact {
+    pub state_dir: PathBuf,
+    pub http: Http,
+}
+
 #[derive(Debug, Clone)]
 pub struct Http {
     pub listen: SocketAddr,

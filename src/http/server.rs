@@ -20,7 +20,7 @@ use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
 use super::routes::routes;
-use crate::config::Config;
+use crate::config::{Config, Contact};
 use crate::router::Handle;
 use crate::state::{StateDir, WriteError};
 use crate::system;
@@ -149,10 +149,10 @@ impl Drop for Pause {
 }
 
 /// Where this machine reaches the router of `config`. `None` if its port is 0 and it is not running.
-pub fn local_address(config: &Config) -> Option<SocketAddr> {
-    let mut address = config.http.listen;
+pub fn local_address(contact: &Contact) -> Option<SocketAddr> {
+    let mut address = contact.http.listen;
     if address.port() == 0 {
-        let noted = fs::read_to_string(StateDir::new(&config.state_dir).path_of(ADDRESS_FILE)).ok()?;
+        let noted = fs::read_to_string(StateDir::new(&contact.state_dir).path_of(ADDRESS_FILE)).ok()?;
         address.set_port(noted.trim().parse::<SocketAddr>().ok()?.port());
     }
     match address.ip() {

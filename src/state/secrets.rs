@@ -10,7 +10,7 @@ use super::folder::{StateDir, WriteError};
 use super::keyring::{ClusterSecret, Holder, Keyring};
 use super::token::Token;
 use crate::answer::CookieSecrets;
-use crate::config::{Config, NamedFile};
+use crate::config::{Config, Contact, NamedFile};
 use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
 
 const TOKEN_FILE: &str = "admin.token";
@@ -52,8 +52,8 @@ pub enum SecretError {
 }
 
 /// Where the admin token is, or will be once the router has started.
-pub fn token_path(config: &Config) -> PathBuf {
-    config.http.token_file.as_ref().map_or_else(|| config.state_dir.join(TOKEN_FILE), |file| file.path.clone())
+pub fn token_path(contact: &Contact) -> PathBuf {
+    contact.http.token_file.as_ref().map_or_else(|| contact.state_dir.join(TOKEN_FILE), |file| file.path.clone())
 }
 
 impl NamedSecrets {

@@ -13,4 +13,4 @@ mod table;
 pub use forms::{File, Flag, Integer, List, Located, Number, Text, Time, Word};
 pub use item::{Form, Item};
 pub use names::{Names, parse_name};
-pub use table::{Table, document};
+pub use table::{Table, document, excerpt};

@@ -37,6 +37,14 @@ pub fn document<T>(
     value
 }
 
+/// Reads some keys of a document that has mistakes. `None` if one of them is in what `read` asks for.
+pub fn excerpt<T>(source: &Arc<Source>, read: impl FnOnce(&mut Table) -> Option<T>) -> Option<T> {
+    let reader = Reader { source: Arc::clone(source), errors: Default::default() };
+    let (top, _) = DeTable::parse_recoverable(&source.text);
+    let value = read(&mut Table::new(&reader, Some(top.get_ref()), 0..0));
+    value.filter(|_| reader.errors.take().is_empty())
+}
+
 pub struct Table<'a> {
     reader: &'a Reader,
     /// `None` for a table that the file leaves out.

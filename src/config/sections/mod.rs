@@ -24,4 +24,4 @@ pub use domain::{parse_origin, parse_pattern};
 pub use map::{CONTINENTS, MAX_EXACT_CHOICES, MAX_LIST, parse_selector};
 pub use service::MAX_TTL;
 pub use stranded::warn_of_stranded_clients;
-pub use top::{MAX_CLASSES, MAX_ZONES, config};
+pub use top::{MAX_CLASSES, MAX_ZONES, config, contact};

@@ -1,5 +1,6 @@
 //! The top table, and the sections too small for a file of their own.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use hickory_proto::rr::Name;
@@ -13,7 +14,7 @@ use super::service::{Claims, service};
 use super::unique::Seen;
 use super::{check::check, listeners};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServiceId};
-use crate::config::model::{Allocation, Config, Zone};
+use crate::config::model::{Allocation, Config, Contact, Zone};
 use crate::config::read::{File, Flag, List, Located, Number, Table, Text, Time};
 
 // Each limit is above what the largest CDNs run, and leaves the greatest value of its id free.
@@ -25,8 +26,16 @@ pub const MAX_ZONES: usize = 100_000;
 const MAX_ZONE_DIRS: usize = 1_000;
 const MAX_RULES: usize = 50_000;
 
+pub fn contact(top: &mut Table) -> Option<Contact> {
+    Some(Contact { state_dir: state_dir(top), http: top.section("http", listeners::http)? })
+}
+
+fn state_dir(top: &mut Table) -> PathBuf {
+    top.optional("state_dir", File).map_or_else(|| top.beside_file("state"), |folder| folder.path)
+}
+
 pub fn config(top: &mut Table) -> Option<Config> {
-    let state_dir = top.optional("state_dir", File).map_or_else(|| top.beside_file("state"), |folder| folder.path);
+    let state_dir = state_dir(top);
     let dns = top.section("dns", listeners::dns).flatten();
     let http = top.section("http", listeners::http);
     let query_log = top.section("query_log", query_log).flatten();

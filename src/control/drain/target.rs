@@ -67,7 +67,7 @@ impl DrainTarget {
 
     /// As `config` spells it. An address, in any spelling, stands for the one server of the cluster that has it.
     pub fn find_in(&self, config: &Config) -> Result<Self, UnknownName> {
-        let cluster = config.cluster_named(&self.cluster)?;
+        let cluster = config.cluster_named_beside_servers(&self.cluster)?;
         self.class().map(|class| config.class_named(class)).transpose()?;
         let Some(name) = self.server() else { return Ok(self.clone()) };
         let server = config.server_named(cluster, name).or_else(|unknown| {

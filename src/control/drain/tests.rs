@@ -119,3 +119,12 @@ fn stranding_is_found_for_a_family_for_a_rule_and_beside_a_server_that_is_down()
     assert_eq!(stranded("fra:default", ""), [(Family::V4, Some(0))]);
     assert_eq!(stranded("ams", ""), [(Family::V6, None)]);
 }
+
+#[test]
+fn server_named_without_its_cluster_is_not_taken_for_the_whole_cluster() {
+    let config = crate::config::Config::from_toml(
+        "[cluster.fra]\nlocation = [50, 8]\nservers = [{ name = 'fra-2', ipv4 = '127.0.0.2' }]",
+    );
+    let error = "fra-2".parse::<DrainTarget>().unwrap().find_in(&config).unwrap_err();
+    assert_eq!(error.to_string(), r#"unknown cluster "fra-2"; did you mean the server "fra/fra-2"?"#);
+}

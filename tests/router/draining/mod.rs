@@ -26,6 +26,23 @@ fn edit_config(router: &Router, old: &str, new: &str) {
 }
 
 #[test]
+fn mistake_elsewhere_in_the_config_keeps_no_command_from_the_router() {
+    let router = sites::roomy();
+    let sound = router.folder.read("usher.toml");
+    for mistake in ["[cluster.new]\ncapcity = 1", "[cluster.new]\nservers = ['127.0.0.9"] {
+        router.folder.write("usher.toml", format!("{sound}\n{mistake}"));
+        router.folder.run(&["drain", "fra"]).success();
+        assert_eq!(mainz(&router), "ams");
+        router.folder.run(&["undrain", "fra"]).success();
+        assert!(router.folder.run(&["reload"]).failure().contains("usher.toml:"));
+    }
+    assert_eq!(router.get("/api/v1/status").json()["reloads"]["config"]["failed"], 2);
+
+    router.folder.write("usher.toml", "[http]\nlisten = 'nowhere'");
+    assert!(router.folder.run(&["status"]).failure().contains("--url and --token-file"));
+}
+
+#[test]
 fn drain_holds_from_the_next_answer_and_shows_everywhere_until_it_is_lifted() {
     let router = sites::roomy();
     assert!(router.folder.run(&["drain", "fra", "--reason", "new switches"]).success().contains("fra is drained"));
