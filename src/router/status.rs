@@ -202,6 +202,16 @@ impl Allocation {
 }
 
 impl Condition {
+    pub const NAMED: [(Self, &str); 7] = [
+        (Self::Drained, "drained"),
+        (Self::Down, "down"),
+        (Self::Overloaded, "overloaded"),
+        (Self::Degraded, "degraded"),
+        (Self::Draining, "draining"),
+        (Self::Full, "full"),
+        (Self::Ok, "ok"),
+    ];
+
     /// `verdicts` are those of all the cluster's addresses.
     pub(super) fn of(state: &ClusterState, target: f64, mut verdicts: impl Iterator<Item = bool> + Clone) -> Self {
         let used = (state.demand + state.unsteered).max(state.load.unwrap_or(0.0));

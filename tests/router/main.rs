@@ -15,6 +15,7 @@ mod harness;
 mod importing;
 mod joining;
 mod mistakes;
+mod monitoring;
 mod observing;
 mod plan;
 mod proxied;

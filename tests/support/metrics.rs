@@ -1,10 +1,44 @@
 //! Reads Prometheus's text format.
 
+use std::sync::LazyLock;
+
+use super::router::Router;
+use super::wait::wait_for;
+
 /// The text of one scrape.
 #[derive(Debug)]
 pub struct Metrics(pub String);
 
 impl Metrics {
+    /// A scrape of a router that has been brought to show every metric. `ams` is drained, and `nyc` has no limit.
+    pub fn of_every_kind() -> &'static Self {
+        static SCRAPE: LazyLock<Metrics> = LazyLock::new(Metrics::provoke_every_kind);
+        &SCRAPE
+    }
+
+    fn provoke_every_kind() -> Self {
+        let router = Router::with_config(
+            "[allocation]\ninterval = '100ms'
+            [query_log]\njson_file = 'queries.jsonl'
+            [cluster.fra]\nlocation = [50.11, 8.68]\ncapacity = 100\nservers = ['192.0.2.1']
+            [cluster.ams]\nlocation = [52.37, 4.90]\ncapacity = 100\nservers = ['192.0.2.2']
+            [cluster.nyc]\nlocation = [40.71, -74.01]\nservers = ['192.0.2.3']
+            [service.web]\nnames = ['cdn.example']",
+        );
+        assert_eq!(router.resolve("cdn.example", "81.2.69.0/24").addresses().len(), 1);
+        router.folder.run(&["drain", "ams", "--force"]).success();
+        router.folder.write("cdn.example.zone", "not a zone");
+        for attempt in ["/api/v1/reload", "/api/v1/upgrade"] {
+            assert_eq!(router.post(attempt, "").status, 422);
+        }
+        assert_eq!(router.post("/api/v1/reports", r#"{"cluster": "fra", "load": 5}"#).status, 204);
+        wait_for("the report, and the end of the upgrade", || {
+            let metrics = router.metrics();
+            let late = ["usher_cluster_load", "usher_upgrade_last_attempt_time_seconds", "usher_query_log_up"];
+            late.iter().all(|name| !metrics.values(name, &[]).is_empty()).then_some(metrics)
+        })
+    }
+
     /// The sum of the series of `name` that have all these `labels`. A misspelt name must not read as zero, so there
     /// has to be one.
     #[track_caller]

@@ -3,6 +3,8 @@
 //! Each scrape fills a new registry from the router's own counts, so the query path never touches one, and a series
 //! ends with the cluster or server that it describes. Label values come from the config or from fixed lists.
 
+mod room;
+
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::UNIX_EPOCH;
 
@@ -10,7 +12,7 @@ use prometheus::{CounterVec, GaugeVec, Opts, Registry, Result, TextEncoder};
 
 use crate::answer::Rcode;
 use crate::config::LogOutput;
-use crate::router::status::{Cluster, Freshness, ServerState, Status};
+use crate::router::status::{Cluster, Condition, Freshness, ServerState, Status};
 use crate::router::{
     COOKIE_STATES, DROP_REASONS, DrainState, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord,
     ReloadStatus, TRANSPORTS, UpgradeStatus,
@@ -181,6 +183,18 @@ impl Scrape {
         gauge("cluster_load", "Reported load, while it is fresh.", |it| it.load)?;
         gauge("cluster_unsteered_load", "Load that no answer accounts for.", |it| Some(it.unsteered))?;
         gauge("cluster_report_age_seconds", "Age of the latest load report.", |it| it.report_age_seconds)?;
+        gauge("cluster_utilization_ratio", "Demand or load, if that is more, over capacity.", room::utilization)?;
+        gauge("cluster_silent_servers", "Servers that are up, and whose reports have stopped.", |cluster| {
+            let up = cluster.servers.iter().filter(|server| server.state == ServerState::Up);
+            Some(up.filter(|server| server.reports == Freshness::Stale).count() as f64)
+        })?;
+
+        let headroom = room::headroom_without_each(clusters).into_iter().map(|(name, left)| ([name], left));
+        self.gauges("cluster_loss_headroom", "Capacity to spare elsewhere if it were lost.", ["cluster"], headroom)?;
+        let states = clusters.iter().flat_map(|cluster| {
+            Condition::NAMED.map(|(state, label)| ([cluster.name.as_str(), label], (cluster.state == state).into()))
+        });
+        self.gauges("cluster_state", "1 for the worst that is true of it.", ["cluster", "state"], states)?;
 
         let demand = clusters.iter().flat_map(|cluster| {
             cluster.class_demand.iter().map(|(class, &demand)| ([cluster.name.as_str(), class.as_str()], demand))
