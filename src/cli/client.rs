@@ -173,7 +173,7 @@ impl Client {
     }
 
     async fn fetch(&self, method: Method, url: Url, body: Vec<u8>) -> anyhow::Result<(StatusCode, Vec<u8>)> {
-        let mut request = self.http.request(method, url).body(body);
+        let mut request = self.http.request(method, url).header(http::COMMAND_HEADER, "1").body(body);
         if let Some(token) = &self.token {
             request = request.bearer_auth(token.reveal());
         }

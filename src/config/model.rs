@@ -139,6 +139,8 @@ pub struct Contact {
 #[derive(Debug, Clone)]
 pub struct Http {
     pub listen: SocketAddr,
+    /// The names by which browsers reach it, in lower case and without a last dot.
+    pub hosts: Vec<String>,
     /// `None` is a token generated in the state folder.
     pub token_file: Option<NamedFile>,
     /// `None` is plain HTTP.

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::drain::Drained;
 use crate::config::ClassId;
-use crate::steering::{Steering, UnitId};
+use crate::steering::{Hosting, Steering, UnitId};
 
 #[derive(Debug, Clone)]
 pub struct Round {
@@ -18,6 +18,8 @@ pub struct Round {
     pub active_units: usize,
     /// In rising order of unit.
     pub demands: Arc<Vec<(UnitId, f64)>>,
+    /// The serials with the most answers a second, in falling order.
+    pub hottest: Vec<(Hosting, f64)>,
 }
 
 /// Amounts are in the unit of the cluster's capacity.
@@ -48,6 +50,16 @@ pub struct ClusterState {
 }
 
 impl ClusterState {
+    /// What is allocated or what is reported, whichever is more.
+    pub fn used(&self) -> f64 {
+        (self.demand + self.unsteered).max(self.load.unwrap_or(0.0))
+    }
+
+    /// Whether it uses more than this share of its capacity.
+    pub fn is_above(&self, share: f64) -> bool {
+        self.capacity.is_some_and(|capacity| self.used() > capacity * share)
+    }
+
     pub fn capacity_of(&self, class: ClassId) -> Option<f64> {
         self.class_capacity.iter().find(|limit| limit.0 == class).map(|limit| limit.1)
     }

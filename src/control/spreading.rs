@@ -20,6 +20,9 @@ const NEGLIGIBLE_RATE: f64 = 1.0 / 60.0;
 /// When more serials than this are asked for, the least wanted are forgotten, so that a flood cannot grow memory.
 const MAX_FOLLOWED: usize = 100_000;
 
+/// What an operator takes in at a glance.
+const MAX_HOTTEST: usize = 20;
+
 #[derive(Debug, Default)]
 pub struct Spreading {
     serials: HashMap<Hosting, Followed>,
@@ -92,6 +95,19 @@ impl Spreading {
         self.serials.iter().map(|(&hosting, followed)| (hosting, followed.rate))
     }
 
+    /// The highest of [`Self::rates`], in falling order.
+    pub fn hottest(&self) -> Vec<(Hosting, f64)> {
+        let mut hottest = Vec::<(Hosting, f64)>::new();
+        for (hosting, rate) in self.rates().filter(|&(_, rate)| rate > NEGLIGIBLE_RATE) {
+            let is_ahead = |other: &(Hosting, f64)| (other.1, hosting) > (rate, other.0);
+            if !hottest.get(MAX_HOTTEST - 1).is_some_and(is_ahead) {
+                hottest.insert(hottest.partition_point(is_ahead), (hosting, rate));
+                hottest.truncate(MAX_HOTTEST);
+            }
+        }
+        hottest
+    }
+
     fn least_rate(&self) -> f64 {
         let Some(excess) = self.serials.len().checked_sub(MAX_FOLLOWED + 1) else { return NEGLIGIBLE_RATE };
         let mut rates: Vec<_> = self.serials.values().map(|followed| followed.rate).collect();
@@ -107,4 +123,18 @@ fn capacities(config: &Config, supply: &Supply, hosting: Hosting) -> Vec<f64> {
     let per_weight = supply.capacity(hosting.cluster).per_weight(service.class);
     let first = pool.rendezvous.first(Content::new(&service.name, hosting.serial), MAX_ANSWERS);
     first.map(|server| config.servers[pool.servers[server].index()].weight * per_weight).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::{ClusterId, Serial, ServiceId};
+
+    #[test]
+    fn hottest_are_the_twenty_highest_in_order() {
+        let hosting = |serial| Hosting { cluster: ClusterId(0), service: ServiceId(0), serial: Some(Serial(serial)) };
+        let spreading =
+            Spreading::following((0..1000).map(|serial| (hosting(serial), f64::from(1000 - serial / 2), 2)));
+        assert!(spreading.hottest().iter().map(|hot| hot.0).eq((0..20).map(hosting)));
+    }
 }

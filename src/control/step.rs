@@ -217,6 +217,7 @@ impl Control {
             clusters: states.collect(),
             active_units: estimate.demands.len(),
             demands: Arc::new(estimate.demands),
+            hottest: self.spreading.hottest(),
         }
     }
 }

@@ -1,8 +1,5 @@
 //! Decides who may read and who may write.
 
-use std::sync::Arc;
-
-use arc_swap::ArcSwap;
 use axum::extract::{FromRequestParts, Request, State};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, header};
@@ -10,12 +7,13 @@ use axum::middleware::Next;
 use axum::response::Response;
 
 use super::error::Refusal;
+use super::origin::{refuse_other_origin, refuse_unknown_host};
 use crate::router::Handle;
 use crate::state::{Holder, Keyring};
 
 #[derive(Clone)]
 pub(super) struct Access {
-    pub keyring: Arc<ArcSwap<Keyring>>,
+    pub router: Handle,
     /// Only this machine can reach the listener, so reading needs no token.
     pub is_loopback: bool,
 }
@@ -25,18 +23,32 @@ pub(super) struct Caller(Holder);
 
 /// For the operator's routes. Goes by the method, so that a route cannot be added without its guard.
 pub(super) async fn guard(State(access): State<Access>, request: Request, next: Next) -> Result<Response, Refusal> {
-    access.admit(request.method(), request.headers())?;
+    let Access { router, is_loopback } = access;
+    let config = router.live().map(|live| live.config());
+    let hosts = config.as_ref().map_or(&[][..], |config| &config.http.hosts);
+    let verdict = admit(&router.keyring.load(), is_loopback, hosts, request.method(), request.headers());
+    match verdict {
+        Ok(()) => {}
+        // Its `hosts` may yet allow the request.
+        Err(refusal) if config.is_none() && refusal.status == StatusCode::FORBIDDEN => return Err(Refusal::starting()),
+        Err(refusal) => return Err(refusal),
+    }
     Ok(next.run(request).await)
 }
 
-impl Access {
-    fn admit(&self, method: &Method, headers: &HeaderMap) -> Result<(), Refusal> {
-        match identify(&self.keyring.load(), headers) {
-            Ok(Holder::Admin) => Ok(()),
-            Ok(Holder::Cluster(own)) => Err(forbid(own, "this needs the admin token")),
-            Err(_) if self.is_loopback && matches!(*method, Method::GET | Method::HEAD) => Ok(()),
-            Err(refusal) => Err(refusal),
-        }
+fn admit(
+    keyring: &Keyring,
+    is_loopback: bool,
+    hosts: &[String],
+    method: &Method,
+    headers: &HeaderMap,
+) -> Result<(), Refusal> {
+    refuse_other_origin(method, headers, hosts)?;
+    match identify(keyring, headers) {
+        Ok(Holder::Admin) => Ok(()),
+        Ok(Holder::Cluster(own)) => Err(forbid(own, "this needs the admin token")),
+        Err(_) if is_loopback && matches!(*method, Method::GET | Method::HEAD) => refuse_unknown_host(headers, hosts),
+        Err(refusal) => Err(refusal),
     }
 }
 
@@ -85,7 +97,7 @@ mod tests {
             keyring.insert(&Token::parse(&Source::new("token", token)).unwrap(), holder);
         }
         let headers = authorization.map(|value| (header::AUTHORIZATION, value.parse().unwrap())).into_iter().collect();
-        Access { keyring: Arc::new(ArcSwap::from_pointee(keyring)), is_loopback }.admit(&method, &headers).is_ok()
+        admit(&keyring, is_loopback, &[], &method, &headers).is_ok()
     }
 
     #[test]

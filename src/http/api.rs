@@ -45,8 +45,7 @@ impl FromRequestParts<Handle> for Ready {
     type Rejection = Refusal;
 
     async fn from_request_parts(_: &mut Parts, router: &Handle) -> Result<Self, Refusal> {
-        let starting = "the router is starting: its first probe round and allocation are not done";
-        router.live().cloned().map(Self).ok_or_else(|| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, starting))
+        router.live().cloned().map(Self).ok_or_else(Refusal::starting)
     }
 }
 

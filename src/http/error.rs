@@ -37,6 +37,11 @@ impl Refusal {
         Self { status, message: message.to_string().chars().take(MAX_MESSAGE_CHARACTERS).collect() }
     }
 
+    pub fn starting() -> Self {
+        let message = "the router is starting: its first probe round and allocation are not done";
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, message)
+    }
+
     pub fn bad_request(message: impl ToString) -> Self {
         Self::new(StatusCode::BAD_REQUEST, message)
     }

@@ -1,7 +1,5 @@
 //! Puts the table of routes behind its guards.
 
-use std::sync::Arc;
-
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderValue, StatusCode, header};
@@ -16,7 +14,7 @@ use super::{api, upgrading};
 use crate::router::Handle;
 
 pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
-    let access = Access { keyring: Arc::clone(&router.keyring), is_loopback };
+    let access = Access { router: router.clone(), is_loopback };
     let routes_for = |audience| {
         let routes = table().into_iter().filter(|route| route.audience == audience);
         routes.fold(Router::new(), |all, route| all.route(route.path, route.handler))

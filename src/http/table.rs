@@ -7,12 +7,13 @@ use axum::http::{Method, StatusCode};
 
 use super::route::Audience::{Agent, Anyone, Operator};
 use super::route::Route;
-use super::{api, drains, joining, latency, service, upgrading};
+use super::{api, drains, joining, latency, overview, service, upgrading};
 use crate::config::Announcement;
 use crate::plan::Observed;
 use crate::router::status::Status;
 use crate::router::{
-    DrainOutcome, Explanation, LoadReport, PingTargets, PostedRoundTrip, Reloaded, Undrained, Upgraded,
+    ClusterDetail, DrainOutcome, Explanation, LoadReport, Overview, PingTargets, PostedRoundTrip, Reloaded, Undrained,
+    Upgraded,
 };
 
 const OK: StatusCode = StatusCode::OK;
@@ -29,6 +30,12 @@ pub(super) fn table() -> Vec<Route> {
         Route::new(Method::GET, "/api/v1/status", Operator, api::status)
             .named("getStatus", "clusters, servers and their health")
             .json::<Status>(OK),
+        Route::new(Method::GET, "/api/v1/overview", Operator, overview::overview)
+            .named("getOverview", "clusters, demand, spills, hot serials and events")
+            .json::<Overview>(OK),
+        Route::new(Method::GET, "/api/v1/clusters/{cluster}", Operator, overview::cluster)
+            .named("getCluster", "one cluster, with its last 15 minutes")
+            .json::<ClusterDetail>(OK),
         Route::new(Method::GET, "/api/v1/explain", Operator, api::explain)
             .named("explain", "why a client gets its answer: ?name=&client=")
             .query::<api::ExplainParameters>()

@@ -13,6 +13,6 @@ mod scenario;
 pub use changes::{CapacityChange, Scale};
 pub use demand::{Row, read_demand};
 pub use observed::{Observed, ObservedCluster, ObservedDemand, ObservedRoundTrip, ObservedServer};
-pub use outcome::{ClusterLoad, ClusterState, Summary};
+pub use outcome::{ClusterLoad, ClusterState, Summary, round_trip_ms};
 pub use report::{Failure, Move, Plan};
 pub use scenario::Scenario;

@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::locating::Piece;
 use super::scenario::Scenario;
-use crate::config::ClusterId;
+use crate::config::{ClusterId, Config};
 use crate::control::{Placer, Progress, Splits, Supply};
-use crate::map::Choice;
+use crate::map::{Choice, Map};
 use crate::steering::{MapUnit, Seats, UnitId, Units};
 
 /// An amount below this share of its whole is only rounding.
@@ -189,13 +189,17 @@ fn snap(load: f64, limit: f64) -> f64 {
     if (load - limit).abs() <= load * 1e-6 { limit } else { load }
 }
 
-/// The score in milliseconds, less the cluster's cost, which no client waits for.
 fn round_trip(Scenario { config, map, .. }: &Scenario, unit: MapUnit, cluster: ClusterId) -> Option<f64> {
     let find = |choices: &[Choice]| choices.iter().copied().find(|choice| choice.cluster == cluster);
     let choice =
         find(map.choices(unit.network, unit.class)).or_else(|| find(&map.all_choices(unit.network, unit.class)));
-    let score = choice.filter(|&choice| !map.is_guess(choice))?.score;
-    Some((score.milliseconds() - config.clusters[cluster.index()].cost.as_secs_f64() * 1e3).max(0.0))
+    round_trip_ms(config, map, choice?)
+}
+
+/// The score, less the cluster's cost, which no client waits for. `None` if it is a guess.
+pub fn round_trip_ms(config: &Config, map: &Map, choice: Choice) -> Option<f64> {
+    let score = (!map.is_guess(choice)).then_some(choice.score)?;
+    Some((score.milliseconds() - config.clusters[choice.cluster.index()].cost.as_secs_f64() * 1e3).max(0.0))
 }
 
 /// Of round trips and their demands.

@@ -13,13 +13,14 @@ use super::counters::QueryCounters;
 use super::draining::{self, Keeper};
 use super::explanation::{self, ExplainError, Explanation};
 use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
+use super::overview::Chronicle;
 use super::query_log::QueryLog;
 use super::question::Question;
 use super::reload::Reloads;
 use super::snapshot::{Generation, Snapshot};
 use super::status::{self, Status};
 use super::upgrades::Upgrades;
-use crate::config::UnknownName;
+use crate::config::{Config, UnknownName};
 use crate::state::Keyring;
 use crate::system::unix_time;
 use crate::tls::Identity;
@@ -50,6 +51,7 @@ pub struct Live {
     pub(super) intake: Arc<RwLock<()>>,
     pub(super) keeper: Arc<Keeper>,
     pub(super) switch: Switch,
+    pub(super) chronicle: Chronicle,
 }
 
 impl Handle {
@@ -106,6 +108,11 @@ impl Live {
         let (snapshots, counters) = (Arc::clone(&self.snapshots), self.queries.add_worker());
         let log = self.query_log.add_worker();
         super::responder::Responder { snapshots, counters, lane: 0, random: fastrand::Rng::new(), log }
+    }
+
+    /// The config in force.
+    pub fn config(&self) -> Arc<Config> {
+        Arc::clone(&self.snapshots.load().generation.tables.config)
     }
 
     pub fn latency_counts(&self) -> LatencyCounts {

@@ -20,6 +20,7 @@ use super::learner::{Learner, Learning};
 use super::legacy::{KnownServers, Legacy, Testator};
 use super::map_inputs::MapInputs;
 use super::members::Members;
+use super::overview::{Chronicle, Chronicling};
 use super::query_log::Logging;
 use super::reload::{Credentials, Reloader, Reloading};
 use super::responder::Responder;
@@ -63,6 +64,7 @@ struct Parts {
 pub struct Router {
     /// Whoever runs the process carries them out, or closes this.
     pub upgrade_requests: UnboundedReceiver<UpgradeRequest>,
+    _chronicling: Chronicling,
     reloading: Reloading,
     tending: Tending,
     // Answers end before the loop that feeds them.
@@ -196,6 +198,7 @@ impl Router {
         let (upgrades, upgrade_requests) = Upgrades::new(upgrades);
         let live = Live {
             upgrades,
+            chronicle: Chronicle::default(),
             reloads: reloading.0.clone(),
             intake: Arc::clone(&control.intake),
             keeper,
@@ -211,7 +214,20 @@ impl Router {
             failed_steps: Arc::clone(&control.failures),
         };
         let live = Arc::clone(handle.live.get_or_init(|| Arc::new(live)));
-        Ok(Self { upgrade_requests, reloading, tending, serving, encrypted, logging, control, learner, testator, live })
+        let _chronicling = Chronicling::start(Arc::clone(&live)).map_err(StartError::Threads)?;
+        Ok(Self {
+            upgrade_requests,
+            _chronicling,
+            reloading,
+            tending,
+            serving,
+            encrypted,
+            logging,
+            control,
+            learner,
+            testator,
+            live,
+        })
     }
 
     pub fn live(&self) -> &Arc<Live> {

@@ -65,6 +65,21 @@ impl ServerState {
         (Self::Down, "down"),
         (Self::Up, "up"),
     ];
+
+    pub(super) fn of(
+        Snapshot { roster, hearing, round, .. }: &Snapshot,
+        id: ServerId,
+        has_healthy_address: bool,
+    ) -> Self {
+        let server = &roster.config.servers[id.index()];
+        match (hearing.alarm(server.cluster, id), server.origin) {
+            _ if round.drained.server(id) == Progress::WHOLE => Self::Drained,
+            (Some(_), _) => Self::ReportedDown,
+            (None, Origin::Joining) => Self::Joining,
+            _ if has_healthy_address => Self::Up,
+            _ => Self::Down,
+        }
+    }
 }
 
 impl Freshness {
@@ -76,7 +91,8 @@ impl Freshness {
 }
 
 impl Server {
-    pub(super) fn new(Snapshot { generation, roster, hearing, round, .. }: &Snapshot, id: ServerId) -> Self {
+    pub(super) fn new(snapshot: &Snapshot, id: ServerId) -> Self {
+        let Snapshot { generation, roster, hearing, .. } = snapshot;
         let server = &roster.config.servers[id.index()];
         let alarm = hearing.alarm(server.cluster, id);
         let addresses = Family::BOTH.into_iter().filter_map(|family| {
@@ -86,13 +102,7 @@ impl Server {
             Some(Address { address, healthy, unchanged_seconds, last_error: probed.last_error })
         });
         let addresses: Vec<_> = addresses.collect();
-        let state = match (alarm, server.origin) {
-            _ if round.drained.server(id) == Progress::WHOLE => ServerState::Drained,
-            (Some(_), _) => ServerState::ReportedDown,
-            (None, Origin::Joining) => ServerState::Joining,
-            _ if addresses.iter().any(|address| address.healthy) => ServerState::Up,
-            _ => ServerState::Down,
-        };
+        let state = ServerState::of(snapshot, id, addresses.iter().any(|address| address.healthy));
         let report_age_seconds = hearing.servers[id.index()].as_ref().map(|heard| heard.at.elapsed().as_secs_f64());
         Self {
             name: server.name.clone(),

@@ -9,9 +9,10 @@ use super::inbox::{Hearing, Inbox};
 use super::learner::Learning;
 use super::members::Members;
 use super::roster::{Roster, Verdicts};
+use super::server_status::Freshness;
 use super::setup::Tables;
 use crate::answer::Authority;
-use crate::config::{Family, ServerId};
+use crate::config::{ClusterId, Family, ServerId};
 use crate::control::{Drains, Round};
 use crate::health::{Health, OnChange};
 
@@ -49,6 +50,22 @@ impl Snapshot {
     /// By the probes as they are now, and the agents.
     pub fn verdicts(&self) -> Verdicts {
         self.roster.verdicts(&self.generation.health, |cluster, server| self.hearing.alarm(cluster, server).is_none())
+    }
+
+    /// With every server up. `None` is no limit.
+    pub fn configured_capacity(&self, cluster: ClusterId) -> Option<f64> {
+        let config = &self.roster.config;
+        let cluster = &config.clusters[cluster.index()];
+        let weight = cluster.servers.iter().fold(0.0, |sum, server| sum + config.servers[server.index()].weight);
+        let by_weight = cluster.capacity_per_weight.map(|each| each * weight);
+        by_weight.map(|capacity| capacity.min(cluster.capacity.unwrap_or(f64::INFINITY))).or(cluster.capacity)
+    }
+
+    /// The state of the cluster's load reports at the step, and the age of the latest now, in seconds.
+    pub fn reports(&self, cluster: ClusterId) -> (Freshness, Option<f64>) {
+        let at_step = self.round.clusters[cluster.index()].report_age;
+        let age = at_step.map(|age| (age + self.decided_at.elapsed()).as_secs_f64());
+        (Freshness::of(at_step.map(|age| age.as_secs_f64())), age)
     }
 
     /// What the server's agent says is wrong, else what its last probe found.

@@ -214,22 +214,20 @@ impl Condition {
 
     /// `verdicts` are those of all the cluster's addresses.
     pub(super) fn of(state: &ClusterState, target: f64, mut verdicts: impl Iterator<Item = bool> + Clone) -> Self {
-        let used = (state.demand + state.unsteered).max(state.load.unwrap_or(0.0));
-        let is_above = |share: f64| state.capacity.is_some_and(|capacity| used > capacity * share);
         if !verdicts.clone().any(|healthy| healthy) {
             Self::Down
-        } else if is_above(1.0 + ROUNDING) {
+        } else if state.is_above(1.0 + ROUNDING) {
             Self::Overloaded
         } else if verdicts.any(|healthy| !healthy) {
             Self::Degraded
-        } else if is_above(target - ROUNDING) {
+        } else if state.is_above(target - ROUNDING) {
             Self::Full
         } else {
             Self::Ok
         }
     }
 
-    fn under(self, drained: &BTreeMap<String, f64>) -> Self {
+    pub(super) fn under(self, drained: &BTreeMap<String, f64>) -> Self {
         match self {
             _ if !drained.values().any(|&share| share > 0.0) => self,
             _ if drained.values().all(|&share| share == 1.0) => Self::Drained,
@@ -239,24 +237,21 @@ impl Condition {
     }
 }
 
-pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
-    let config = &snapshot.roster.config;
-    let age = snapshot.decided_at.elapsed();
-    let clusters = config.clusters.iter().zip(&snapshot.round.clusters).enumerate().map(|(index, (cluster, state))| {
-        let drained = drained_classes(snapshot, ClusterId::from_index(index));
+impl Cluster {
+    pub(super) fn new(snapshot: &Snapshot, id: ClusterId) -> Self {
+        let config = &snapshot.roster.config;
+        let (cluster, state) = (&config.clusters[id.index()], &snapshot.round.clusters[id.index()]);
+        let drained = drained_classes(snapshot, id);
         let servers: Vec<_> = cluster.servers.iter().map(|&id| Server::new(snapshot, id)).collect();
         // A drained server is expected to be down.
         let undrained = servers.iter().filter(|server| server.state != ServerState::Drained);
         let verdicts = undrained.flat_map(|server| &server.addresses).map(|address| address.healthy);
-        let weight = servers.iter().fold(0.0, |sum, server| sum + server.weight);
         let classes = config.classes.iter().map(|class| class.name.clone());
-        Cluster {
+        let (reports, report_age_seconds) = snapshot.reports(id);
+        Self {
             name: cluster.name.clone(),
             state: Condition::of(state, config.allocation.target, verdicts).under(&drained),
-            configured_capacity: cluster
-                .capacity_per_weight
-                .map(|each| (each * weight).min(cluster.capacity.unwrap_or(f64::INFINITY)))
-                .or(cluster.capacity),
+            configured_capacity: snapshot.configured_capacity(id),
             capacity: state.capacity,
             demand: state.demand,
             class_demand: classes.zip(state.class_demand.iter().copied()).collect(),
@@ -265,16 +260,19 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
             passed_serials: state.passed_serials,
             unsteered: state.unsteered,
             load: state.load,
-            reports: Freshness::of(state.report_age.map(|age| age.as_secs_f64())),
-            report_age_seconds: state.report_age.map(|at_step| (at_step + age).as_secs_f64()),
+            reports,
+            report_age_seconds,
             answers: state.answers,
             servers,
         }
-    });
-    clusters.collect()
+    }
 }
 
-fn drained_classes(Snapshot { roster, round, .. }: &Snapshot, cluster: ClusterId) -> BTreeMap<String, f64> {
+pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
+    (0..snapshot.round.clusters.len()).map(|index| Cluster::new(snapshot, ClusterId::from_index(index))).collect()
+}
+
+pub(super) fn drained_classes(Snapshot { roster, round, .. }: &Snapshot, cluster: ClusterId) -> BTreeMap<String, f64> {
     let config = &roster.config;
     let carried = config.classes.iter().enumerate().filter(|(_, class)| class.clusters.binary_search(&cluster).is_ok());
     let shares = carried.map(|(index, class)| {

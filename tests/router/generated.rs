@@ -34,6 +34,8 @@ const REQUESTS: &[(&str, &str, &str, u16)] = &[
     ("drain", "/api/v1/drains/iad%2F198.51.100.1", "", 200),
     ("listDrains", "/api/v1/drains", "", 200),
     ("getStatus", "/api/v1/status", "", 200),
+    ("getOverview", "/api/v1/overview", "", 200),
+    ("getCluster", "/api/v1/clusters/fra", "", 200),
     ("getDemand", "/api/v1/demand", "", 200),
     ("explain", "/api/v1/explain?name=a1.g.cdn.example&client=81.2.69.1&why_not=iad", "", 200),
     ("explain", "/api/v1/explain?name=other.example&client=81.2.69.1", "", 404),

@@ -17,6 +17,7 @@ mod joining;
 mod mistakes;
 mod monitoring;
 mod observing;
+mod overview;
 mod plan;
 mod proxied;
 mod query_log;

@@ -14,6 +14,8 @@ use crate::config::read::{File, Flag, Integer, Item, List, Located, Table, Text,
 const MAX_LISTENERS: usize = 256;
 /// Each packet's source is compared with all of them, and a block can stand for many proxies.
 const MAX_PROXIES: usize = 256;
+/// Each request's name is compared with all of them.
+const MAX_HOSTS: usize = 256;
 /// More cores than any machine that serves DNS has.
 const MAX_THREADS: usize = 1024;
 /// Linux lets a process open no more files than about this.
@@ -84,6 +86,7 @@ pub fn http(table: &mut Table) -> Http {
     Http {
         identity: certificate.zip(key).map(|(certificate, key)| IdentityFiles { certificate, key }),
         listen: table.optional("listen", Text(parse_socket)).unwrap_or((Ipv4Addr::LOCALHOST, 9353).into()),
+        hosts: table.optional("hosts", List(Text(parse_host), 0..=MAX_HOSTS)).unwrap_or_default(),
         token_file: table.optional("token_file", File),
     }
 }
@@ -102,6 +105,12 @@ fn refuse_covered(listeners: &[(SocketAddr, Item)]) {
 
 fn parse_socket(text: &str) -> Result<SocketAddr, String> {
     text.trim().parse().map_err(|_| r#"expected an address and a port, such as "127.0.0.1:5300" or "[::]:53""#.into())
+}
+
+fn parse_host(text: &str) -> Result<String, String> {
+    let name = parse_domain(text).ok().filter(|name| !name.is_root() && !text.contains('/'));
+    let help = r#"expected a name such as "usher.example.com", without a scheme, a port or a wildcard"#;
+    Ok(name.ok_or(help)?.to_ascii().trim_end_matches('.').to_owned())
 }
 
 fn parse_proxy(text: &str) -> Result<Prefix, String> {

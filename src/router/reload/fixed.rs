@@ -30,7 +30,7 @@ fn settings(config: &Config) -> BTreeMap<String, String> {
     let Config {
         state_dir,
         dns,
-        http: Http { listen: http_listen, identity: http_identity, token_file: _ },
+        http: Http { listen: http_listen, identity: http_identity, token_file: _, hosts: _ },
         query_log: _,
         zones: _,
         zone_dirs: _,
