@@ -46,6 +46,9 @@ Simulated clients in {cities} cities send it DNS queries, and fetch from the ans
 A real agent reports each server's load. Every packet stays on loopback.
 Its config is {config}, until the demo ends.
 
+Watch it in a browser: http://{http}/
+To drain a site there, enter the token in {token}
+
 Ask it yourself, from another terminal:
 
 {digs}
@@ -59,6 +62,7 @@ A surge and a site failure follow, in a loop. Ctrl-C ends the demo.",
             sites = SITES.len(),
             cities = AUDIENCES.len(),
             config = config.display(),
+            token = config.with_file_name("state").join("admin.token").display(),
             digs = digs.join("\n"),
             edge = world::server(0, 1),
             edge_port = self.edges.port,

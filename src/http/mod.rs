@@ -10,6 +10,7 @@ mod metrics;
 mod openapi;
 mod origin;
 mod overview;
+mod page;
 mod route;
 mod routes;
 mod server;

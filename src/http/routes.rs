@@ -10,7 +10,7 @@ use super::access::{Access, guard};
 use super::error::Refusal;
 use super::route::Audience;
 use super::table::table;
-use super::{api, upgrading};
+use super::{api, page, upgrading};
 use crate::router::Handle;
 
 pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
@@ -22,7 +22,8 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
     routes_for(Audience::Anyone)
         .merge(routes_for(Audience::Operator).route_layer(from_fn_with_state(access, guard)))
         .merge(routes_for(Audience::Agent))
-        .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "no such path; GET / lists them"))
+        .merge(page::routes(is_loopback))
+        .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "no such path; GET /api lists them"))
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "wrong method for this path")
         })

@@ -1,4 +1,4 @@
-//! Every route. The listener, the list at `/` and the OpenAPI description are all made from this.
+//! Every route but the page's. The listener, the list at `/api` and the OpenAPI description are all made from this.
 //!
 //! To add a route: add it here, derive `JsonSchema` for what it takes and sends, give it a row in `docs/api.md` and a
 //! request in `tests/router/generated.rs`, and run `scripts/generate`.
@@ -20,7 +20,7 @@ const OK: StatusCode = StatusCode::OK;
 
 pub(super) fn table() -> Vec<Route> {
     vec![
-        Route::new(Method::GET, "/", Operator, index).named("listRoutes", "the routes").text(OK),
+        Route::new(Method::GET, "/api", Operator, index).named("listRoutes", "the routes").text(OK),
         Route::new(Method::GET, "/healthz", Anyone, "ok\n").named("getHealth", "the process is alive").text(OK),
         Route::new(Method::GET, "/readyz", Anyone, service::readiness)
             .named("getReadiness", "it answers DNS queries")

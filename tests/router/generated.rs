@@ -19,7 +19,7 @@ const SITES: &str = "
 
 /// The operation, its path and query, its body, and the status of the reply.
 const REQUESTS: &[(&str, &str, &str, u16)] = &[
-    ("listRoutes", "/", "", 200),
+    ("listRoutes", "/api", "", 200),
     ("getHealth", "/healthz", "", 200),
     ("getReadiness", "/readyz", "", 200),
     ("getMetrics", "/metrics", "", 200),
@@ -140,7 +140,7 @@ fn every_operation_takes_and_sends_what_is_described() {
 #[test]
 fn operations_want_the_tokens_that_are_described() {
     let (api, router) = (generated("openapi"), Router::with_config(SITES));
-    let (index, cluster_token) = (router.get("/").body, router.cluster_token("fra"));
+    let (index, cluster_token) = (router.get("/api").body, router.cluster_token("fra"));
     for (path, method, operation) in operations(&api) {
         assert!(index.lines().any(|line| line.split_whitespace().take(2).eq([&method, path])), "{method} {path}");
         let security = operation["security"].as_array().unwrap();

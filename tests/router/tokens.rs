@@ -18,7 +18,7 @@ fn token_of_a_cluster_does_nothing_but_speak_for_it() {
         assert!(response.status == 403 && !response.body.contains("ams"), "{response:?}");
     }
     assert_eq!(router.send(&token, "POST", REPORTS, r#"{"cluster":"fra", "server":"ams-1", "load":1}"#).status, 422);
-    for path in ["/", "/api/v1/status", "/api/v1/explain?name=a1.g.cdn.example&client=192.0.2.1"] {
+    for path in ["/api", "/api/v1/status", "/api/v1/explain?name=a1.g.cdn.example&client=192.0.2.1"] {
         assert_eq!(router.send(&token, "GET", path, "").status, 403, "{path}");
     }
 
