@@ -23,11 +23,9 @@ const CLASSES: u16 = 3;
 const LANES: usize = 5;
 const INTERVAL: Duration = Duration::from_secs(2);
 const QUERIES_A_STEP: usize = 400_000;
-/// The first steps find the demand and the prices, and are not timed.
+/// The first steps find the demand and the prices, and do not count towards the median.
 const WARM_STEPS: u32 = 6;
 const TIMED_STEPS: u32 = 9;
-/// Of all capacity. Clusters are of one size and their demand is not, so many of them spill.
-const FULLNESS: f64 = 0.7;
 /// The first 12 bits of the registries' IPv6 blocks.
 const REGISTRIES: [u128; 5] = [0x240, 0x260, 0x280, 0x2a0, 0x2c0];
 /// Servers and rows count up from these. They are only data: nothing is sent.
@@ -42,6 +40,10 @@ struct Case<'a> {
     clusters: u32,
     servers: u32,
     serials: u32,
+    /// Of all capacity. Clusters are of one size and their demand is not, so many of them spill.
+    fullness: f64,
+    /// Whether a third of the clusters fail as the timed steps begin.
+    has_outage: bool,
 }
 
 struct Figures {
@@ -54,15 +56,19 @@ fn main() -> Result<()> {
     let wanted: Vec<_> = env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let is_wanted = |name: &str| wanted.is_empty() || wanted.iter().any(|it| it == name);
     let world = Map::load_with_world(&parse("")?, &mut Diagnostics::default());
-    let usual = Case { database: None, rows: 0, clusters: 100, servers: 1000, serials: 2048 };
+    let usual =
+        Case { database: None, rows: 0, clusters: 100, servers: 1000, serials: 2048, fullness: 0.7, has_outage: false };
     let small = Case { rows: 3000, ..usual };
+    let crowded = Case { clusters: small.clusters * 20, servers: small.servers * 10, ..small };
 
     match &database {
         Some(database) => println!("The world is {}.", database.display()),
         None => println!("The world is the built-in table: USHER_TEST_CITY_DB is not set."),
     }
-    println!("{CLASSES} classes, A and AAAA, {QUERIES_A_STEP} queries a step. Times are medians, in ms.\n");
-    println!("case           networks clusters servers serials   units spilling    step failover     MB");
+    println!(
+        "{CLASSES} classes, A and AAAA, {QUERIES_A_STEP} queries a step. Times are in ms: medians, and the slowest of all steps.\n"
+    );
+    println!("case           networks clusters servers serials   units spilling    step slowest failover     MB");
     if is_wanted("world") {
         Case { database: database.as_deref(), ..usual }.run("world", &world)?;
     }
@@ -70,7 +76,7 @@ fn main() -> Result<()> {
         ("networks", Case { rows: small.rows * 10, ..small }),
         ("servers", Case { servers: small.servers * 10, ..small }),
         ("serials", Case { serials: small.serials * 10, ..small }),
-        ("clusters", Case { clusters: small.clusters * 20, servers: small.servers * 10, ..small }),
+        ("clusters", crowded),
     ];
     let mut base = None;
     for (name, case) in larger.into_iter().filter(|(name, _)| is_wanted(name)) {
@@ -79,7 +85,15 @@ fn main() -> Result<()> {
             None => base.insert(small.run("base", &world)?),
         };
         let Figures { step, bytes } = case.run(&format!("more {name}"), &world)?;
-        println!("{:>72.1}x{:>15.1}x", step.div_duration_f64(base.step), bytes / base.bytes);
+        println!("{:>72.1}x{:>23.1}x", step.div_duration_f64(base.step), bytes / base.bytes);
+    }
+    let strained = [
+        ("outage", Case { has_outage: true, ..crowded }),
+        ("overload", Case { fullness: 1.3, ..crowded }),
+        ("small-overload", Case { fullness: 1.3, ..small }),
+    ];
+    for (name, case) in strained.into_iter().filter(|(name, _)| is_wanted(name)) {
+        case.run(name, &world)?;
     }
     Ok(())
 }
@@ -100,8 +114,10 @@ impl Case<'_> {
                 let reports = self.ask(&config, &round, &mut random);
                 let begun = Instant::now();
                 reports.into_iter().for_each(|report| control.record(report, INTERVAL * step));
-                round = control.step(|_, _| true, INTERVAL * step);
-                times.extend((step > WARM_STEPS).then(|| begun.elapsed()));
+                let is_spared = |server: ServerId| !config.servers[server.index()].cluster.0.is_multiple_of(3);
+                let is_calm = !self.has_outage || step <= WARM_STEPS;
+                round = control.step(|server, _| is_calm || is_spared(server), INTERVAL * step);
+                times.push(begun.elapsed());
             }
             last = Some(round);
         });
@@ -115,12 +131,14 @@ impl Case<'_> {
             ));
             begun.elapsed()
         });
-        let (step, failover, bytes) = (median(times), median(failovers.collect()), heap.bytes_max as f64);
+        let slowest = times.iter().copied().max().unwrap_or_default();
+        let timed = times.split_off(WARM_STEPS as usize);
+        let (step, failover, bytes) = (median(timed), median(failovers.collect()), heap.bytes_max as f64);
         let spilling = round.clusters.iter().filter(|cluster| cluster.spilled > 0.0).count();
         let Self { clusters, servers, serials, .. } = self;
-        let [step_ms, failover_ms] = [step, failover].map(|time| time.as_secs_f64() * 1e3);
+        let [step_ms, slowest_ms, failover_ms] = [step, slowest, failover].map(|time| time.as_secs_f64() * 1e3);
         print!("{title:<14}{networks:>9}{clusters:>9}{servers:>8}{serials:>8}{:>8}{spilling:>9}", round.active_units);
-        println!("{step_ms:>8.1}{failover_ms:>9.1}{:>7.1}", bytes / 1e6);
+        println!("{step_ms:>8.1}{slowest_ms:>8.0}{failover_ms:>9.1}{:>7.1}", bytes / 1e6);
         Ok(Figures { step, bytes })
     }
 
@@ -173,7 +191,7 @@ impl Case<'_> {
             writeln!(text, "class.{name} = {{}}")?;
             writeln!(text, "service.s{class} = {{ names = {names}, serials = [1, {serials}], class = '{name}' }}")?;
         }
-        let capacity = QUERIES_A_STEP as f64 / INTERVAL.as_secs_f64() / FULLNESS / f64::from(self.clusters);
+        let capacity = QUERIES_A_STEP as f64 / INTERVAL.as_secs_f64() / self.fullness / f64::from(self.clusters);
         let each = self.servers / self.clusters;
         for cluster in 0..self.clusters {
             write!(text, "cluster.k{cluster:04} = {{ location = [{}], capacity = {capacity}", place(world, random))?;

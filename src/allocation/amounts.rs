@@ -77,6 +77,13 @@ impl CapacityTree {
         }
     }
 
+    pub(super) fn remove(&mut self, class: ClassId, demand: Demand) {
+        self.total -= demand;
+        if let Some(node) = self.classes.iter_mut().find(|node| node.0 == class) {
+            node.1 -= demand;
+        }
+    }
+
     /// Node by node. `other` has the same classes in the same order.
     pub(super) fn combine(&self, other: &Self, join: impl Fn(Demand, Demand) -> Demand) -> Self {
         let classes = self.classes.iter().zip(&other.classes).map(|(ours, theirs)| (ours.0, join(ours.1, theirs.1)));

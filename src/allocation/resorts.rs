@@ -42,7 +42,7 @@ pub fn allocate(problem: Problem, lists: &mut impl Lists) -> Allocation {
 }
 
 /// For each reach, how many others have more capacity open to them.
-fn rank_by_need(problem: Problem) -> Vec<u32> {
+pub fn rank_by_need(problem: Problem) -> Vec<u32> {
     let width = |reach: &Reach| -> Demand {
         reach.clusters.iter().map(|cluster| problem.capacities[cluster.index()].for_class(reach.class)).sum()
     };

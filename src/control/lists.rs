@@ -5,7 +5,7 @@
 use std::sync::OnceLock;
 
 use crate::allocation::{Cost, Costs, Quote};
-use crate::config::Config;
+use crate::config::{ClusterId, Config};
 use crate::map::{Basis, Choice, Map};
 use crate::steering::{MapUnit, Pools, Seats, UnitId};
 
@@ -26,6 +26,9 @@ const LAST_PREFERENCE: usize = 254;
 
 /// A list that is read to its end is made this many times longer.
 const GROWTH: usize = 3;
+
+/// It is quicker to rank all clusters than to search for more of the best than this.
+const MOST_SEARCHED: usize = 400;
 
 /// Choices past those that the map holds, by network and class. They are slow to find, and the same units need them
 /// in each round.
@@ -71,6 +74,10 @@ impl Costs for UnitLists<'_> {
     fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote> {
         self.ranking.quotes(self.units[unit])
     }
+
+    fn last_seats(&self, unit: usize) -> impl Iterator<Item = (ClusterId, f64)> {
+        self.ranking.seats.shares(self.units[unit].id)
+    }
 }
 
 impl Ranking<'_> {
@@ -99,7 +106,10 @@ impl Ranking<'_> {
             &self.long.sequels[unit.network.index() * self.long.classes + class.index()]
         });
         sequel.get_or_init(|| {
-            let choices = self.map.best_choices(unit.network, unit.class, known * GROWTH);
+            let choices = match known * GROWTH {
+                count @ ..=MOST_SEARCHED => self.map.best_choices(unit.network, unit.class, count),
+                _ => self.map.all_choices(unit.network, unit.class),
+            };
             Box::new(Stretch { choices: choices[known..].into(), sequel: Sequel::new() })
         })
     }

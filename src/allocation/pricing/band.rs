@@ -9,8 +9,9 @@
 
 use super::arcs::{ArcId, Arcs, Move, StakeId, Way};
 use super::costs::{BATCH, Cost, Costs, NEVER, Quote};
+use super::flow::QUOTES_PER_WORK;
 use super::nodes::{NodeId, Nodes};
-use super::sleepers::{OUTRANKING, Octave, Sleepers, octave};
+use super::sleepers::{Neighbours, OUTRANKING, Octave, Sleepers, octave};
 use crate::allocation::amounts::Demand;
 use crate::config::ClusterId;
 
@@ -28,6 +29,7 @@ pub struct Band<'a> {
     /// By node, the prices from which margins are measured.
     start: Vec<Cost>,
     read: Vec<Quote>,
+    quotes_read: usize,
 }
 
 /// What a unit has, or could have, in one cluster.
@@ -54,12 +56,17 @@ pub enum Side {
 
 impl<'a> Band<'a> {
     /// Every unit starts at its cheapest node, which leaves some nodes too full and some too empty for their price.
-    pub fn new(mut nodes: Nodes<'a>, costs: &impl Costs, horizon: Cost) -> Self {
-        let (sleepers, neighbours) = Sleepers::seat_all(&mut nodes, costs, horizon);
+    pub fn new(
+        mut nodes: Nodes<'a>,
+        sleepers: Sleepers,
+        neighbours: &Neighbours,
+        costs: &impl Costs,
+        horizon: Cost,
+    ) -> Self {
         nodes.start_draining();
         let (arcs, start, dozing) = (Arcs::new(&nodes), nodes.prices.clone(), vec![Vec::new(); nodes.all.len()]);
         let (stakes, read) = Default::default();
-        let mut band = Self { nodes, sleepers, arcs, stakes, dozing, start, read };
+        let mut band = Self { nodes, sleepers, arcs, stakes, dozing, start, read, quotes_read: 0 };
         for node in 0..band.nodes.all.len() {
             let Some(lowest) = band.sleepers.lowest_octave(node) else { continue };
             for (other, margin) in neighbours.of(node).chain([(band.nodes.root(), horizon)]) {
@@ -117,6 +124,11 @@ impl<'a> Band<'a> {
         }
     }
 
+    /// All that it has done since it was made.
+    pub fn work(&self) -> usize {
+        self.arcs.listed + self.arcs.all.len() + self.quotes_read / QUOTES_PER_WORK
+    }
+
     /// The unit's other stakes.
     pub fn others(&self, stake: StakeId) -> impl Iterator<Item = &Stake> {
         let after = move |&at: &StakeId| Some(self.stakes[at as usize].next).filter(|&next| next != stake);
@@ -149,7 +161,7 @@ impl<'a> Band<'a> {
         let dozers = self.dozing[node].iter().map(|dozer| self.stakes[dozer.1 as usize].unit);
         for index in dozers.chain(self.sleepers.at(node)).map(|unit| unit as usize) {
             let (floor, entrances) = self.nodes.view(&self.nodes.problem.units[index]);
-            let mut quotes = costs.quotes(index);
+            let mut quotes = costs.quotes(index).inspect(|_| self.quotes_read += 1);
             let Some(own) = quotes.find(|quote| Some(quote.cluster) == self.sleepers.seats[index]) else { continue };
             let priced = own.full_cost() + self.start[node];
             for quote in quotes.skip_while(|quote| quote.cost + floor - priced < old) {
@@ -216,6 +228,7 @@ impl<'a> Band<'a> {
 
         let (first_new, mut unlisted) = (self.stakes.len(), NEVER);
         for (position, quote) in read.iter().copied().chain(quotes).enumerate() {
+            self.quotes_read += 1;
             let at_floor = quote.cost + floor - priced;
             if position >= passed && octave(at_floor) > due {
                 unlisted = unlisted.min(at_floor);

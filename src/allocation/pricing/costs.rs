@@ -22,6 +22,11 @@ pub trait Costs {
     /// A unit's list, which holds each cluster of its reach once.
     fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote>;
 
+    /// Where the last round put the unit, in shares of one. A round that cannot find exact prices starts from there.
+    fn last_seats(&self, _unit: usize) -> impl Iterator<Item = (ClusterId, f64)> {
+        std::iter::empty()
+    }
+
     /// Lists that lie far apart are read sooner if several are touched first, as their cache misses then overlap.
     #[inline]
     fn touch(&self, unit: usize) {
@@ -53,6 +58,8 @@ pub struct Prices {
     pub(super) classes: Vec<Vec<(ClassId, Cost)>>,
     /// In an overload, the prices that showed it. The others are for the limits that share it.
     pub(super) before_sharing: Option<Box<Self>>,
+    /// Counts shortlists, so that each draws other lots than the last.
+    pub(super) turn: u32,
 }
 
 impl Quote {

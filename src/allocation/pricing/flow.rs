@@ -7,10 +7,11 @@ use super::costs::{ABOVE_TARGET, Cost, Costs, Prices};
 use super::nodes::Nodes;
 use super::sample::Sample;
 use super::search::{self, Ending};
+use super::sleepers::Sleepers;
 use crate::allocation::amounts::Demand;
 use crate::allocation::problem::Problem;
 
-/// How the work is spent. Only `most_work` has a bearing on the least cost that is found.
+/// How the work is spent. Only the last three have a bearing on the least cost that is found.
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
     /// Old prices that need more work than this for each unit and each cluster are far off, and samples correct
@@ -21,49 +22,88 @@ pub struct Effort {
     pub sample_growth: usize,
     /// Prices seldom move farther than this in one search, so lists are at first read no farther.
     pub horizon: Cost,
-    pub most_work: usize,
+    /// Every sweep of a search looks at the arcs between neighbours. With more than this, it is not worth starting.
+    pub most_neighbours: Budget,
+    /// For exact prices, and for refining the seats if that was not enough.
+    pub exact_work: Budget,
+    pub refining_work: Budget,
+}
+
+/// A bound that grows with the problem.
+#[derive(Debug, Clone, Copy)]
+pub struct Budget {
+    pub fixed: usize,
+    pub per_unit: usize,
 }
 
 impl Effort {
-    /// The horizon is 4 ms in microseconds. The most work takes ten seconds or more, and is far above what 20 million
-    /// units need.
-    pub const USUAL: Self =
-        Self { warm_work: (2, 3000), first_sample: 4, sample_growth: 8, horizon: 1 << 12, most_work: 50_000_000 };
+    /// The horizon is 4 ms in microseconds. A million of work takes about a quarter of a second.
+    pub const USUAL: Self = Self {
+        warm_work: (2, 3000),
+        first_sample: 4,
+        sample_growth: 8,
+        horizon: 1 << 12,
+        most_neighbours: Budget { fixed: 50_000, per_unit: 1 },
+        exact_work: Budget { fixed: 4_000_000, per_unit: 8 },
+        refining_work: Budget { fixed: 2_000_000, per_unit: 8 },
+    };
 }
+
+impl Budget {
+    pub fn of(self, problem: Problem) -> usize {
+        self.fixed + self.per_unit * problem.units.len()
+    }
+}
+
+/// Reading this many quotes takes about as long as listing a move.
+pub const QUOTES_PER_WORK: usize = 16;
+
+/// Beyond all costs and prices.
+pub const NO_HORIZON: Cost = 1 << 58;
 
 /// After a price has fallen through its floor, the next floors lie this many times deeper.
 const SLACK_GROWTH: Cost = 4;
 
-/// Where the prices put all demand.
-pub struct Flow<'a> {
-    pub band: Band<'a>,
-    /// If not, the work ran out, and the seating may be over any limit.
-    pub is_exact: bool,
-}
-
-pub fn solve<'a>(problem: Problem<'a>, costs: &impl Costs, prices: &mut Prices, effort: Effort) -> Flow<'a> {
+/// Where exact prices put all demand. `None` if the work that is `left` does not suffice.
+pub fn solve<'a>(
+    problem: Problem<'a>,
+    costs: &impl Costs,
+    prices: &mut Prices,
+    effort: Effort,
+    left: &mut usize,
+) -> Option<Band<'a>> {
     level(problem, prices);
     let smaller = |size: &usize| Some(size / effort.sample_growth);
     let sizes = std::iter::successors(smaller(&problem.units.len()), smaller);
     let sizes: Vec<_> = sizes.take_while(|&size| size > effort.first_sample * problem.targets.len()).collect();
     if !prices.totals.is_empty() && !sizes.is_empty() {
         let (per_unit, per_cluster) = effort.warm_work;
-        let most_work = effort.most_work.min(per_unit * problem.units.len() + per_cluster * problem.targets.len());
-        let flow = balance(problem, costs, prices, Effort { most_work, ..effort });
-        if flow.is_exact {
-            return flow;
+        let allowed = (per_unit * problem.units.len() + per_cluster * problem.targets.len()).min(*left);
+        let mut unused = allowed;
+        let band = balance(problem, costs, prices, effort, &mut unused);
+        *left -= allowed - unused;
+        if band.is_some() {
+            return band;
         }
     }
     for &size in sizes.iter().rev() {
         let sample = Sample::draw(problem, size);
-        balance(Problem { units: &sample.units, ..problem }, &sample.costs(costs), prices, effort);
+        balance(Problem { units: &sample.units, ..problem }, &sample.costs(costs), prices, effort, left)?;
     }
-    balance(problem, costs, prices, effort)
+    balance(problem, costs, prices, effort, left)
+}
+
+/// For lists so short that they are read whole. The demand is left where it had got to, and true says that is exact.
+pub fn balance_short<'a>(mut nodes: Nodes<'a>, costs: &impl Costs, left: &mut usize) -> (Band<'a>, bool) {
+    let (sleepers, neighbours) = Sleepers::seat_all(&mut nodes, costs, NO_HORIZON, |_, _| true);
+    let mut band = Band::new(nodes, sleepers, &neighbours, costs, NO_HORIZON);
+    let is_exact = search::balance(&mut band, costs, left) == Ending::Exact;
+    (band, is_exact)
 }
 
 /// Moves all prices together when demand as a whole has crossed the targets. A search would move a few of them first,
 /// and that far apart they make it read every list to its end.
-fn level(problem: Problem, prices: &mut Prices) {
+pub fn level(problem: Problem, prices: &mut Prices) {
     let is_reached = problem.reached();
     let reached = || (0..is_reached.len()).filter(|&cluster| is_reached[cluster]);
     let totals = || reached().map(|cluster| prices.total(cluster));
@@ -77,14 +117,28 @@ fn level(problem: Problem, prices: &mut Prices) {
     prices.totals.iter_mut().for_each(|total| *total = (*total + shift).max(0));
 }
 
-fn balance<'a>(problem: Problem<'a>, costs: &impl Costs, prices: &mut Prices, effort: Effort) -> Flow<'a> {
-    let mut slack = effort.horizon * SLACK_GROWTH;
+fn balance<'a>(
+    problem: Problem<'a>,
+    costs: &impl Costs,
+    prices: &mut Prices,
+    effort: Effort,
+    left: &mut usize,
+) -> Option<Band<'a>> {
+    let (mut slack, most_neighbours) = (effort.horizon * SLACK_GROWTH, effort.most_neighbours.of(problem));
     loop {
-        let mut band = Band::new(Nodes::new(problem, prices, slack), costs, effort.horizon);
-        let ending = search::balance(&mut band, costs, effort.most_work);
+        let mut nodes = Nodes::new(problem, prices, slack);
+        let goes_on = |read, neighbours| read / QUOTES_PER_WORK < *left && neighbours <= most_neighbours;
+        let (sleepers, neighbours) = Sleepers::seat_all(&mut nodes, costs, effort.horizon, goes_on);
+        let is_whole = goes_on(neighbours.read, neighbours.count);
+        *left = left.saturating_sub(neighbours.read / QUOTES_PER_WORK);
+        if !is_whole {
+            return None;
+        }
+        let mut band = Band::new(nodes, sleepers, &neighbours, costs, effort.horizon);
+        let ending = search::balance(&mut band, costs, left);
         *prices = band.nodes.to_prices();
         if ending != Ending::BelowFloor {
-            return Flow { band, is_exact: ending == Ending::Exact };
+            return (ending == Ending::Exact).then_some(band);
         }
         slack = slack.saturating_mul(SLACK_GROWTH);
     }

@@ -11,10 +11,15 @@ mod flow;
 mod folding;
 mod market;
 mod nodes;
+mod packing;
 mod parts;
+mod refining;
+#[cfg(test)]
+mod refining_tests;
 mod sample;
 mod search;
 mod sharing;
+mod shortlists;
 mod sleepers;
 #[cfg(test)]
 mod tests;

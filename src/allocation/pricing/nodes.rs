@@ -26,6 +26,8 @@ pub struct Node {
     class: Option<ClassId>,
     target: Demand,
     capacity: Demand,
+    /// Of draining up to the target, up to the capacity, and beyond.
+    costs: [Cost; 3],
     /// What it passes to its parent.
     pub drained: Demand,
     /// What it gets, less what it drains.
@@ -81,18 +83,23 @@ impl<'a> Nodes<'a> {
         }
     }
 
+    /// Keeps each cluster's price within `stride` of where it is. At either end, its limits give way instead.
+    pub fn tether(&mut self, stride: Cost) {
+        let root = self.root();
+        for (node, price) in self.all[..root].iter_mut().zip(&self.prices) {
+            node.costs = node.costs.map(|cost| cost.clamp(price - stride, price + stride));
+        }
+    }
+
     /// Makes each node drain as much of what it gets as its price allows.
     pub fn start_draining(&mut self) {
         for id in (0..self.all.len()).rev() {
             let node = &mut self.all[id];
             let Some(parent) = node.parent else { continue };
-            let (least, most) = match self.prices[id] - self.prices[parent] {
-                0 => (Demand::ZERO, node.target),
-                1..ABOVE_TARGET => (node.target, node.target),
-                ABOVE_TARGET => (node.target, node.capacity),
-                ABOVE_CAPACITY => (node.capacity, Demand::UNLIMITED),
-                _ => (node.capacity, node.capacity),
-            };
+            let (price, bounds) =
+                (self.prices[id] - self.prices[parent], [Demand::ZERO, node.target, node.capacity, Demand::UNLIMITED]);
+            let least = bounds[node.costs.partition_point(|&cost| cost < price).min(2)];
+            let most = bounds[node.costs.partition_point(|&cost| cost <= price)];
             node.drained = Demand(node.excess as u64).clamp(least, most);
             let drained = i128::from(node.drained.0);
             node.excess -= drained;
@@ -108,30 +115,37 @@ impl<'a> Nodes<'a> {
             children.filter_map(|&child| Some((self.all[child].class?, above(child, cluster)))).collect()
         };
         let totals = (0..root).map(|id| above(id, root)).collect();
-        Prices { totals, classes: (0..root).map(classes).collect(), before_sharing: None }
+        Prices { totals, classes: (0..root).map(classes).collect(), ..Prices::default() }
     }
 }
 
 impl Node {
     fn new(parent: NodeId, class: Option<ClassId>, target: Demand, capacity: Demand) -> Self {
-        Self { parent: Some(parent), class, target, capacity: capacity.max(target), ..Self::default() }
+        Self {
+            parent: Some(parent),
+            class,
+            target,
+            capacity: capacity.max(target),
+            costs: [0, ABOVE_TARGET, ABOVE_CAPACITY],
+            ..Self::default()
+        }
     }
 
     /// The cost of draining more, and for how much more that holds.
     pub fn more(&self) -> (Cost, Demand) {
         match self.drained {
-            drained if drained < self.target => (0, self.target - drained),
-            drained if drained < self.capacity => (ABOVE_TARGET, self.capacity - drained),
-            _ => (ABOVE_CAPACITY, Demand::UNLIMITED),
+            drained if drained < self.target => (self.costs[0], self.target - drained),
+            drained if drained < self.capacity => (self.costs[1], self.capacity - drained),
+            _ => (self.costs[2], Demand::UNLIMITED),
         }
     }
 
     /// The same for draining less.
     pub fn less(&self) -> (Cost, Demand) {
         match self.drained {
-            drained if drained <= self.target => (0, drained),
-            drained if drained <= self.capacity => (-ABOVE_TARGET, drained - self.target),
-            drained => (-ABOVE_CAPACITY, drained - self.capacity),
+            drained if drained <= self.target => (-self.costs[0], drained),
+            drained if drained <= self.capacity => (-self.costs[1], drained - self.target),
+            drained => (-self.costs[2], drained - self.capacity),
         }
     }
 }

@@ -5,7 +5,7 @@ use crate::allocation::amounts::Demand;
 use crate::allocation::problem::{Problem, Unit};
 
 /// Its fraction, in parts of 2^32. The multiples of no other number spread as evenly.
-const GOLDEN_RATIO: u32 = 0x9e37_79b9;
+pub const GOLDEN_RATIO: u32 = 0x9e37_79b9;
 
 pub struct Sample {
     pub units: Vec<Unit>,

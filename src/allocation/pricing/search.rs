@@ -38,9 +38,15 @@ enum Direction {
     Falling = -1,
 }
 
-/// `most_work` counts the nodes and arcs of each sweep, and the moves that it lists.
-pub fn balance(band: &mut Band, costs: &impl Costs, most_work: usize) -> Ending {
-    let (mut work, listed_at_start) = (0, band.arcs.listed);
+/// Takes off what is `left` the nodes and arcs of each sweep, and the band's own work.
+pub fn balance(band: &mut Band, costs: &impl Costs, left: &mut usize) -> Ending {
+    let mut swept = 0;
+    let ending = sweep(band, costs, *left, &mut swept);
+    *left = left.saturating_sub(swept + band.work());
+    ending
+}
+
+fn sweep(band: &mut Band, costs: &impl Costs, most_work: usize, swept: &mut usize) -> Ending {
     // Pushing leaves no node short and pulling leaves none too full, so one turn of each is enough.
     for direction in [Direction::Rising, Direction::Falling] {
         if direction == Direction::Falling {
@@ -48,14 +54,15 @@ pub fn balance(band: &mut Band, costs: &impl Costs, most_work: usize) -> Ending 
         }
         let mut search = Search::new(band, direction);
         while search.find_ways(band) {
-            work += search.members.iter().map(|&node| 1 + band.arcs.leaving[node].len() / ARCS_PER_WORK).sum::<usize>();
-            if work + band.arcs.listed - listed_at_start > most_work {
+            *swept +=
+                search.members.iter().map(|&node| 1 + band.arcs.leaving[node].len() / ARCS_PER_WORK).sum::<usize>();
+            if *swept + band.work() > most_work {
                 return Ending::OutOfWork;
             }
             if !search.move_prices(band) {
                 return Ending::BelowFloor;
             }
-            search.move_demand(band, costs);
+            search.move_demand(band, costs, most_work - *swept);
         }
     }
     Ending::Exact
@@ -169,9 +176,9 @@ impl Search {
     }
 
     /// Farthest first, so that a node can pass on at once what it is given.
-    fn move_demand(&mut self, band: &mut Band, costs: &impl Costs) {
+    fn move_demand(&mut self, band: &mut Band, costs: &impl Costs, most_work: usize) {
         self.sweep += 1;
-        while let Some(node) = self.settled.pop() {
+        while let Some(node) = self.settled.pop().filter(|_| band.work() <= most_work) {
             if let (Some(way), trouble @ 1..) = (self.ways[node], self.trouble(node, band)) {
                 self.last_trouble[node] = Some(self.sweep);
                 band.carry(way.arc as usize, Demand(u64::try_from(trouble).unwrap_or(u64::MAX)), costs);

@@ -34,6 +34,9 @@ pub struct Sleepers {
 pub struct Neighbours {
     /// By node and other node: how far the least margin lies below [`FAR`]. Zero is no neighbour.
     nearness: Vec<Vec<u16>>,
+    /// How many pairs that is, and how many quotes were read.
+    pub count: usize,
+    pub read: usize,
 }
 
 /// A cluster on a list, with its price.
@@ -51,7 +54,14 @@ pub fn octave(margin: Cost) -> Octave {
 
 impl Sleepers {
     /// Adds each unit's demand to the excess of its node. Margins above `horizon` may be understated.
-    pub fn seat_all(nodes: &mut Nodes, costs: &impl Costs, horizon: Cost) -> (Self, Neighbours) {
+    ///
+    /// It leaves off unless it `goes_on` with so many quotes read and neighbours found.
+    pub fn seat_all(
+        nodes: &mut Nodes,
+        costs: &impl Costs,
+        horizon: Cost,
+        goes_on: impl Fn(usize, usize) -> bool,
+    ) -> (Self, Neighbours) {
         let (units, count) = (nodes.problem.units, nodes.all.len());
         let mut sleepers = Self {
             seats: vec![None; units.len()],
@@ -59,9 +69,12 @@ impl Sleepers {
             dearest_rises: vec![-NEVER; count],
             units: vec![Vec::new(); count],
         };
-        let mut neighbours = Neighbours { nearness: vec![Vec::new(); count] };
+        let mut neighbours = Neighbours { nearness: vec![Vec::new(); count], count: 0, read: 0 };
         let (mut loads, mut read) = (vec![0_u64; count], vec![Priced::default(); nodes.root()]);
         for (index, unit) in units.iter().enumerate().filter(|(_, unit)| unit.demand.0 > 0) {
+            if !goes_on(neighbours.read, neighbours.count) {
+                break;
+            }
             if index % BATCH == 0 {
                 costs.read_ahead(index);
             }
@@ -86,6 +99,7 @@ impl Sleepers {
                 continue;
             }
             let Priced { node, cluster, standing, .. } = read[cheapest];
+            neighbours.read += length;
             loads[node] += unit.demand.0;
             sleepers.seats[index] = Some(ClusterId(cluster));
             let lowest = &mut sleepers.lowest_standings[usize::from(cluster)];
@@ -143,6 +157,7 @@ impl Neighbours {
         let row = &mut self.nearness[node][..];
         margins.fold(NEVER, |least, (other, margin)| {
             let margin = margin.max(0);
+            self.count += usize::from(row[other] == 0);
             row[other] = row[other].max(select_unpredictable(margin < FAR, FAR - margin, 1) as u16);
             least.min(margin)
         })

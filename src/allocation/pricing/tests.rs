@@ -1,6 +1,6 @@
 use fastrand::Rng;
 
-use super::flow::Effort;
+use super::flow::{Budget, Effort};
 use super::market::allocate_with;
 use super::parts::{Parts, all_parts};
 use super::*;
@@ -19,7 +19,7 @@ const EFFORTS: [Effort; 3] = [
     Effort { warm_work: (1000, 0), first_sample: 1, sample_growth: 3, horizon: 64, ..Effort::USUAL },
 ];
 
-struct Table(Vec<Vec<Quote>>);
+pub struct Table(pub Vec<Vec<Quote>>);
 
 impl Costs for Table {
     fn quotes(&self, unit: usize) -> impl Iterator<Item = Quote> {
@@ -40,7 +40,7 @@ fn table(world: &World) -> Table {
 }
 
 /// Few distinct costs, so that ties are common, and often more demand than room.
-fn worlds(restricted: bool) -> impl Iterator<Item = (World, Effort)> {
+pub fn worlds(restricted: bool) -> impl Iterator<Item = (World, Effort)> {
     (0..1500).map(move |seed| (World::random(&mut Rng::with_seed(seed), restricted), EFFORTS[seed as usize % 3]))
 }
 
@@ -67,15 +67,15 @@ fn crowded(seed: u64, step: u32) -> (World, Effort) {
     (world, EFFORTS[seed as usize % 3])
 }
 
-fn shares(world: &World, outcome: &Outcome) -> Vec<Share> {
+pub fn shares(world: &World, outcome: &Outcome) -> Vec<Share> {
     merged(outcome.shares(&world.units).collect())
 }
 
-fn cold(world: &World, effort: Effort) -> Outcome {
+pub fn cold(world: &World, effort: Effort) -> Outcome {
     allocate_with(world.problem(), &table(world), &Prices::default(), effort)
 }
 
-fn cost(costs: &Table, shares: &[Share]) -> i128 {
+pub fn cost(costs: &Table, shares: &[Share]) -> i128 {
     let each = |share: &Share| costs.0[share.unit].iter().find(|at| at.cluster == share.cluster).unwrap().full_cost();
     shares.iter().map(|share| i128::from(each(share)) * i128::from(share.demand.0)).sum()
 }
@@ -103,7 +103,7 @@ fn least_cost(world: &World, costs: &Table) -> i128 {
 /// The parts that the prices make, as units with their whole lists.
 fn world_of_parts(world: &World, costs: &Table, start: &Prices, effort: Effort) -> (World, Vec<Share>) {
     let (problem, mut prices) = (world.problem(), start.clone());
-    let held = all_parts(&flow::solve(problem, costs, &mut prices, effort).band);
+    let held = all_parts(&flow::solve(problem, costs, &mut prices, effort, &mut { usize::MAX }).unwrap());
     let mut parts = Parts::new(problem, costs, &prices, held.clone());
     let lists = (0..held.len()).map(|part| (0..).map_while(|position| parts.offer(part, position)).collect());
     (World { lists: lists.collect(), units: parts.units(), ..world.clone() }, held)
@@ -126,8 +126,8 @@ fn assert_no_pair_blocks(world: &World, costs: &Table, outcome: &Outcome) {
 #[test]
 fn all_demand_is_seated_within_the_stated_limits_even_if_the_work_runs_out() {
     for (world, effort) in worlds(true) {
-        for most_work in [effort.most_work, 5] {
-            let outcome = cold(&world, Effort { most_work, ..effort });
+        for exact_work in [effort.exact_work, Budget { fixed: 30, per_unit: 0 }] {
+            let outcome = cold(&world, Effort { exact_work, ..effort });
             world.assert_within(&shares(&world, &outcome), &outcome.limits);
             world.assert_all_seated(&shares(&world, &outcome));
         }
@@ -210,9 +210,8 @@ fn prices_of_another_world_lead_to_the_same_cost() {
     for (world, effort) in worlds(true) {
         let cost = |start: &mut Prices, effort| {
             let problem = Problem { targets: &world.capacities, ..world.problem() };
-            let flow = flow::solve(problem, &table(&world), start, effort);
-            assert!(flow.is_exact);
-            cost(&table(&world), &all_parts(&flow.band))
+            let band = flow::solve(problem, &table(&world), start, effort, &mut { usize::MAX }).unwrap();
+            cost(&table(&world), &all_parts(&band))
         };
         assert_eq!(cost(&mut stale, effort), cost(&mut Prices::default(), Effort::USUAL), "{world:?}");
     }
