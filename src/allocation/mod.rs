@@ -20,4 +20,6 @@ mod waitlist;
 
 pub use amounts::{CapacityTree, Demand};
 pub use pricing::{Cost, Costs, Outcome, Prices, Quote, allocate};
-pub use problem::{Problem, Reach, Share, Unit};
+#[cfg(any(test, feature = "unstable"))]
+pub use problem::Share;
+pub use problem::{Problem, Reach, Unit};

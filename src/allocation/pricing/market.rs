@@ -6,7 +6,7 @@ use super::flow::{self, Effort};
 use super::parts::{Parts, all_parts};
 use super::{folding, refining, sharing};
 use crate::allocation::amounts::{CapacityTree, Demand};
-use crate::allocation::problem::{Problem, Share, Unit};
+use crate::allocation::problem::{Problem, Share};
 use crate::allocation::resorts::{combine, merged};
 use crate::config::ClusterId;
 
@@ -85,7 +85,8 @@ impl Outcome {
     }
 
     /// `units` are those of the problem. Whole units come first.
-    pub fn shares(&self, units: &[Unit]) -> impl Iterator<Item = Share> {
+    #[cfg(any(test, feature = "unstable"))]
+    pub fn shares(&self, units: &[crate::allocation::Unit]) -> impl Iterator<Item = Share> {
         let whole = self.seats.iter().zip(units).enumerate();
         let whole = whole.filter_map(|(unit, (&seat, held))| Some(Share { unit, cluster: seat?, demand: held.demand }));
         whole.chain(self.splits.iter().copied())
