@@ -17,6 +17,8 @@ pub struct Effort {
     /// Old prices that need more work than this for each unit and each cluster are far off, and samples correct
     /// them sooner.
     pub warm_work: (usize, usize),
+    /// Of one search, for its sweeps and moves alone. A warm start sets it from `warm_work`.
+    pub most_moves: usize,
     /// The least that a sample holds for each cluster, and the factor from one to the next.
     pub first_sample: usize,
     pub sample_growth: usize,
@@ -40,6 +42,7 @@ impl Effort {
     /// The horizon is 4 ms in microseconds. A million of work takes about a quarter of a second.
     pub const USUAL: Self = Self {
         warm_work: (2, 3000),
+        most_moves: usize::MAX,
         first_sample: 4,
         sample_growth: 8,
         horizon: 1 << 12,
@@ -78,10 +81,8 @@ pub fn solve<'a>(
     let sizes: Vec<_> = sizes.take_while(|&size| size > effort.first_sample * problem.targets.len()).collect();
     if !prices.totals.is_empty() && !sizes.is_empty() {
         let (per_unit, per_cluster) = effort.warm_work;
-        let allowed = (per_unit * problem.units.len() + per_cluster * problem.targets.len()).min(*left);
-        let mut unused = allowed;
-        let band = balance(problem, costs, prices, effort, &mut unused);
-        *left -= allowed - unused;
+        let most_moves = per_unit * problem.units.len() + per_cluster * problem.targets.len();
+        let band = balance(problem, costs, prices, Effort { most_moves, ..effort }, left);
         if band.is_some() {
             return band;
         }
@@ -97,7 +98,7 @@ pub fn solve<'a>(
 pub fn balance_short<'a>(mut nodes: Nodes<'a>, costs: &impl Costs, left: &mut usize) -> (Band<'a>, bool) {
     let (sleepers, neighbours) = Sleepers::seat_all(&mut nodes, costs, NO_HORIZON, |_, _| true);
     let mut band = Band::new(nodes, sleepers, &neighbours, costs, NO_HORIZON);
-    let is_exact = search::balance(&mut band, costs, left) == Ending::Exact;
+    let is_exact = search::balance(&mut band, costs, usize::MAX, left) == Ending::Exact;
     (band, is_exact)
 }
 
@@ -135,7 +136,7 @@ fn balance<'a>(
             return None;
         }
         let mut band = Band::new(nodes, sleepers, &neighbours, costs, effort.horizon);
-        let ending = search::balance(&mut band, costs, left);
+        let ending = search::balance(&mut band, costs, effort.most_moves, left);
         *prices = band.nodes.to_prices();
         if ending != Ending::BelowFloor {
             return (ending == Ending::Exact).then_some(band);

@@ -38,15 +38,17 @@ enum Direction {
     Falling = -1,
 }
 
-/// Takes off what is `left` the nodes and arcs of each sweep, and the band's own work.
-pub fn balance(band: &mut Band, costs: &impl Costs, left: &mut usize) -> Ending {
+/// Takes off what is `left` the nodes and arcs of each sweep, and the band's own work. `most_moves` bounds only
+/// the sweeps and the moves that they list.
+pub fn balance(band: &mut Band, costs: &impl Costs, most_moves: usize, left: &mut usize) -> Ending {
     let mut swept = 0;
-    let ending = sweep(band, costs, *left, &mut swept);
+    let ending = sweep(band, costs, most_moves, *left, &mut swept);
     *left = left.saturating_sub(swept + band.work());
     ending
 }
 
-fn sweep(band: &mut Band, costs: &impl Costs, most_work: usize, swept: &mut usize) -> Ending {
+fn sweep(band: &mut Band, costs: &impl Costs, most_moves: usize, most_work: usize, swept: &mut usize) -> Ending {
+    let listed_at_start = band.arcs.listed;
     // Pushing leaves no node short and pulling leaves none too full, so one turn of each is enough.
     for direction in [Direction::Rising, Direction::Falling] {
         if direction == Direction::Falling {
@@ -56,7 +58,7 @@ fn sweep(band: &mut Band, costs: &impl Costs, most_work: usize, swept: &mut usiz
         while search.find_ways(band) {
             *swept +=
                 search.members.iter().map(|&node| 1 + band.arcs.leaving[node].len() / ARCS_PER_WORK).sum::<usize>();
-            if *swept + band.work() > most_work {
+            if *swept + band.work() > most_work || *swept + band.arcs.listed - listed_at_start > most_moves {
                 return Ending::OutOfWork;
             }
             if !search.move_prices(band) {
