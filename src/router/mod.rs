@@ -8,6 +8,7 @@ mod counters;
 mod courtesy;
 mod draining;
 pub mod explanation;
+mod freshness;
 mod handle;
 mod inbox;
 mod intake;

@@ -5,9 +5,10 @@ use std::net::IpAddr;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::freshness::Freshness;
 use super::snapshot::Snapshot;
 use crate::config::{Family, Origin, ServerId};
-use crate::control::{Progress, STALE_AFTER};
+use crate::control::Progress;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Server {
@@ -49,14 +50,6 @@ pub enum ServerState {
     Up,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Freshness {
-    Fresh,
-    Stale,
-    Never,
-}
-
 impl ServerState {
     pub const NAMED: [(Self, &str); 5] = [
         (Self::Drained, "drained"),
@@ -79,14 +72,6 @@ impl ServerState {
             _ if has_healthy_address => Self::Up,
             _ => Self::Down,
         }
-    }
-}
-
-impl Freshness {
-    pub const NAMED: [(Self, &str); 3] = [(Self::Fresh, "fresh"), (Self::Stale, "stale"), (Self::Never, "never")];
-
-    pub(super) fn of(age_seconds: Option<f64>) -> Self {
-        age_seconds.map_or(Self::Never, |age| if age < STALE_AFTER.as_secs_f64() { Self::Fresh } else { Self::Stale })
     }
 }
 

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 
+use super::freshness::Freshness;
 use super::inbox::{Hearing, Inbox};
 use super::learner::Learning;
 use super::members::Members;
 use super::roster::{Roster, Verdicts};
-use super::server_status::Freshness;
 use super::setup::Tables;
 use crate::answer::Authority;
 use crate::config::{ClusterId, Family, ServerId};

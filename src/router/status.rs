@@ -9,8 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::counters::{DROP_REASONS, QueryCounters};
 use super::draining::DrainStatus;
+pub use super::freshness::Freshness;
 use super::reload::ReloadStatus;
-pub use super::server_status::{Address, Freshness, Server, ServerState};
+pub use super::server_status::{Address, Server, ServerState};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
 use super::upgrades::UpgradeStatus;

@@ -8,8 +8,7 @@
 //! were read. Demand that is stopped there wakes nobody: the lists are read farther, and the node gains neighbours.
 
 use super::arcs::{ArcId, Arcs, Move, StakeId, Way};
-use super::costs::{BATCH, Cost, Costs, NEVER, Quote};
-use super::flow::QUOTES_PER_WORK;
+use super::costs::{BATCH, Cost, Costs, NEVER, QUOTES_PER_WORK, Quote};
 use super::nodes::{NodeId, Nodes};
 use super::sleepers::{Neighbours, OUTRANKING, Octave, Sleepers, octave};
 use crate::allocation::amounts::Demand;

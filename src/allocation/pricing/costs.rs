@@ -17,6 +17,9 @@ pub(super) const NEVER: Cost = Cost::MAX / 4;
 /// How many lists to [`Costs::touch`] at a time: about as many misses as a core keeps in flight.
 pub(super) const BATCH: usize = 32;
 
+/// Reading this many quotes takes about as long as listing a move.
+pub(super) const QUOTES_PER_WORK: usize = 16;
+
 /// The units' lists. Few are read far, so a list may be made only as far as it is read.
 pub trait Costs {
     /// A unit's list, which holds each cluster of its reach once.

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::band::Band;
-use super::costs::{ABOVE_TARGET, Cost, Costs, Prices};
+use super::costs::{ABOVE_TARGET, Cost, Costs, Prices, QUOTES_PER_WORK};
 use super::nodes::Nodes;
 use super::sample::Sample;
 use super::search::{self, Ending};
@@ -57,9 +57,6 @@ impl Budget {
         self.fixed + self.per_unit * problem.units.len()
     }
 }
-
-/// Reading this many quotes takes about as long as listing a move.
-pub const QUOTES_PER_WORK: usize = 16;
 
 /// Beyond all costs and prices.
 pub const NO_HORIZON: Cost = 1 << 58;

@@ -11,6 +11,7 @@ mod flow;
 mod folding;
 mod market;
 mod nodes;
+mod outcome;
 mod packing;
 mod parts;
 mod refining;
@@ -25,4 +26,5 @@ mod sleepers;
 mod tests;
 
 pub use costs::{Cost, Costs, Prices, Quote};
-pub use market::{Outcome, allocate};
+pub use market::allocate;
+pub use outcome::Outcome;

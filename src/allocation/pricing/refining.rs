@@ -4,10 +4,10 @@
 //! limit is packed again. The prices pick the next shortlists, in this round or the next.
 
 use super::band::Band;
-use super::costs::{Cost, Costs, Prices};
-use super::flow::{self, Effort, NO_HORIZON, QUOTES_PER_WORK};
-use super::market::{Outcome, carried};
+use super::costs::{Cost, Costs, Prices, QUOTES_PER_WORK};
+use super::flow::{self, Effort, NO_HORIZON};
 use super::nodes::Nodes;
+use super::outcome::{Outcome, carried};
 use super::parts::all_parts;
 use super::shortlists::Shortlists;
 use super::{folding, packing};

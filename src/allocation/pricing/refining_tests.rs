@@ -4,7 +4,8 @@ use std::cell::Cell;
 
 use fastrand::Rng;
 
-use super::flow::{Budget, Effort, QUOTES_PER_WORK};
+use super::costs::QUOTES_PER_WORK;
+use super::flow::{Budget, Effort};
 use super::market::allocate_with;
 use super::tests::{Table, cold, cost, shares, worlds};
 use super::*;
