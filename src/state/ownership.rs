@@ -6,6 +6,12 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{PoisonError, RwLock, RwLockReadGuard};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// A router that was just killed holds the lock until its last thread has ended, which takes a while on a busy machine.
+const LOCK_PATIENCE: Duration = Duration::from_secs(5);
+const LOCK_PAUSE: Duration = Duration::from_millis(10);
 
 /// How many [`Suspension`]s there are. It is the process that owns the folder, so no writer can be missed.
 static SUSPENSIONS: RwLock<usize> = RwLock::new(0);
@@ -28,7 +34,7 @@ pub struct Suspension(());
 impl StateLock {
     /// `None`, with a warning, where the folder cannot be locked at all.
     pub(super) fn take(path: &Path, folder: io::Result<File>) -> Result<Option<Self>, Occupied> {
-        match folder.map_err(TryLockError::Error).and_then(|folder| folder.try_lock().map(|()| folder)) {
+        match folder.map_err(TryLockError::Error).and_then(|folder| lock_patiently(&folder).map(|()| folder)) {
             Ok(folder) => Ok(Some(Self(folder))),
             Err(TryLockError::WouldBlock) => Err(Occupied(path.to_owned())),
             Err(TryLockError::Error(error)) => {
@@ -72,7 +78,36 @@ impl Drop for Suspension {
     }
 }
 
+fn lock_patiently(folder: &File) -> Result<(), TryLockError> {
+    let deadline = Instant::now() + LOCK_PATIENCE;
+    loop {
+        match folder.try_lock() {
+            Err(TryLockError::WouldBlock) if Instant::now() < deadline => thread::sleep(LOCK_PAUSE),
+            result => return result,
+        }
+    }
+}
+
 /// No suspension begins while the result is held. `None` during one.
 pub(super) fn leave_to_write() -> Option<RwLockReadGuard<'static, usize>> {
     Some(SUSPENSIONS.read().unwrap_or_else(PoisonError::into_inner)).filter(|count| **count == 0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn start_waits_for_a_router_that_is_ending() {
+        let folder = tempfile::tempdir().unwrap();
+        let take = || StateLock::take(folder.path(), File::open(folder.path()));
+        let ending = take().unwrap().unwrap();
+        thread::scope(|scope| {
+            scope.spawn(move || {
+                thread::sleep(LOCK_PAUSE * 5);
+                drop(ending);
+            });
+            assert!(take().unwrap().is_some());
+        });
+    }
 }
