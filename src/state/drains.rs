@@ -9,13 +9,13 @@ mod tests;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::folder::{StateDir, WriteError};
+use super::ownership::lock_within;
 use crate::control::Drains;
 use crate::system::is_exhaustion;
 
@@ -30,7 +30,6 @@ const MAX_FILE_BYTES: u64 = 32 << 20;
 
 /// Another process holds the lock for one check and one write, unless it has been stopped.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
-const LOCK_PAUSE: Duration = Duration::from_millis(10);
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize)]
 pub struct StoredDrains {
@@ -94,14 +93,11 @@ impl StateDir {
 
     pub fn lock_drains(&self) -> Result<DrainsLock<'_>, WriteError> {
         let failed = |cause| WriteError { path: self.path_of(LOCK), cause };
-        let (file, deadline) = (self.open_or_create(LOCK).map_err(failed)?, Instant::now() + LOCK_PATIENCE);
-        loop {
-            match file.try_lock() {
-                Ok(()) => return Ok(DrainsLock { folder: self, _file: file }),
-                Err(TryLockError::WouldBlock) if Instant::now() < deadline => thread::sleep(LOCK_PAUSE),
-                Err(TryLockError::WouldBlock) => return Err(failed(io::Error::other("another process has locked it"))),
-                Err(TryLockError::Error(cause)) => return Err(failed(cause)),
-            }
+        let file = self.open_or_create(LOCK).map_err(failed)?;
+        match lock_within(&file, LOCK_PATIENCE) {
+            Ok(()) => Ok(DrainsLock { folder: self, _file: file }),
+            Err(TryLockError::WouldBlock) => Err(failed(io::Error::other("another process has locked it"))),
+            Err(TryLockError::Error(cause)) => Err(failed(cause)),
         }
     }
 

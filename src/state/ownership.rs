@@ -34,7 +34,10 @@ pub struct Suspension(());
 impl StateLock {
     /// `None`, with a warning, where the folder cannot be locked at all.
     pub(super) fn take(path: &Path, folder: io::Result<File>) -> Result<Option<Self>, Occupied> {
-        match folder.map_err(TryLockError::Error).and_then(|folder| lock_patiently(&folder).map(|()| folder)) {
+        match folder
+            .map_err(TryLockError::Error)
+            .and_then(|folder| lock_within(&folder, LOCK_PATIENCE).map(|()| folder))
+        {
             Ok(folder) => Ok(Some(Self(folder))),
             Err(TryLockError::WouldBlock) => Err(Occupied(path.to_owned())),
             Err(TryLockError::Error(error)) => {
@@ -78,10 +81,11 @@ impl Drop for Suspension {
     }
 }
 
-fn lock_patiently(folder: &File) -> Result<(), TryLockError> {
-    let deadline = Instant::now() + LOCK_PATIENCE;
+/// `WouldBlock` if another process holds the lock for all of `patience`.
+pub(super) fn lock_within(file: &File, patience: Duration) -> Result<(), TryLockError> {
+    let deadline = Instant::now() + patience;
     loop {
-        match folder.try_lock() {
+        match file.try_lock() {
             Err(TryLockError::WouldBlock) if Instant::now() < deadline => thread::sleep(LOCK_PAUSE),
             result => return result,
         }
