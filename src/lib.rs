@@ -9,7 +9,9 @@ mod cli;
 mod config;
 mod control;
 mod demo;
+mod dnssec;
 mod fetch;
+mod fleet;
 mod handover;
 mod hashing;
 mod health;
@@ -37,11 +39,16 @@ pub mod unstable {
         pub use crate::config::{ClassId, ClusterId};
     }
 
+    pub mod fleet {
+        pub use crate::fleet::*;
+    }
+
     pub use crate::answer::*;
     pub use crate::cli::new_runtime;
     pub use crate::config::{ClassId, Config, Family, Location, MAX_ANSWERS};
     pub use crate::config::{Serial, ServerId, ServiceId};
     pub use crate::control::{Control, Report, Round};
+    pub use crate::dnssec::{Duties, Key, Keyset, Limits as SigningLimits, ZoneKeys};
     pub use crate::health::Probes;
     pub use crate::input::{Diagnostics, ReadError, Source, decode_source};
     pub use crate::map::{Map, NetworkId, RoundTrips, Sample};

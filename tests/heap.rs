@@ -10,7 +10,6 @@ use tempfile::TempDir;
 use usher::unstable::{BATCH_SIZE, Bound, Diagnostics, Exchange, Respond, Router, Setup, Sockets, Transport};
 
 const CONFIG: &str = r#"
-zone = [{ name = "cdn.example", file = "zone" }]
 service.web.names = ["a{serial}.cdn.example", "*.img.cdn.example"]
 
 [dns]
@@ -24,6 +23,10 @@ rate_limit_exempt = ["198.51.100.0/24"]
 [cluster.fra]
 location = [50.1, 8.7]
 servers = ["192.0.2.1", "192.0.2.2", { name = "big", ipv4 = "192.0.2.3", weight = 2 }, "2001:db8::1"]
+
+[[zone]]
+name = "cdn.example"
+file = "zone"
 "#;
 
 const ZONE: &str = "$TTL 60
@@ -55,6 +58,7 @@ impl Running {
         Self::with("").await
     }
 
+    /// `more_config` follows the keys of the zone.
     async fn with(more_config: &str) -> Self {
         let (folder, mut diagnostics) = (tempfile::tempdir().unwrap(), Diagnostics::default());
         fs::write(folder.path().join("usher.toml"), [CONFIG, more_config].concat()).unwrap();
@@ -141,6 +145,35 @@ async fn no_lookup_allocates_over_any_transport() {
     assert!(running.reply(Transport::Udp, &query("many.", A, &[])).truncation);
     assert_eq!(running.reply(Transport::Tcp, &query("many.", A, &[])).answers.len(), 100);
     assert!(running.router.live().queries.total(|worker| &worker.steered) > 0);
+}
+
+#[tokio::test]
+async fn no_answer_allocates_once_its_signatures_are_cached() {
+    use RecordType::{A, AAAA, DNSKEY, MX, RRSIG, TXT};
+    let running = Running::with("dnssec = true").await;
+    for (label, record_type, signatures) in [
+        ("a7.", A, 1),
+        ("a7.", AAAA, 1),
+        ("a7.", TXT, 2),
+        ("x.img.", A, 1),
+        ("", MX, 2),
+        ("", DNSKEY, 1),
+        ("absent.", A, 2),
+        ("x.child.", A, 1),
+        ("x.y.wild.", TXT, 1),
+        ("www.", A, 2),
+        ("x.old.", A, 2),
+    ] {
+        let mut message = Message::from_vec(&query(label, record_type, &[subnet("192.0.2.0/24")])).unwrap();
+        message.edns.as_mut().unwrap().set_dnssec_ok(true).set_max_payload(1232);
+        let (query, mut buffer) = (message.to_vec().unwrap(), [0; 1232]);
+        let mut first = [Exchange::new(&query, EXEMPT.into(), &mut buffer)];
+        running.router.live().responder().respond(Transport::Udp, &mut first);
+        for transport in [Transport::Udp, Transport::Tcp] {
+            let reply = running.reply(transport, &query);
+            assert_eq!(reply.all_sections().filter(|it| it.record_type() == RRSIG).count(), signatures, "{reply}");
+        }
+    }
 }
 
 #[tokio::test]

@@ -15,7 +15,7 @@ const WINDOW: u64 = 5 * BATCH as u64;
 /// At a fixed rate, queries leave this many at a time. One at a time, the sender would be slower than the servers.
 const BURST: u64 = 4;
 /// A query that is not answered after this long is lost.
-const SILENCE: Duration = Duration::from_millis(300);
+pub const SILENCE: Duration = Duration::from_millis(300);
 const RECEIVE_BUFFER: usize = 4 << 20;
 
 pub struct Load<'a> {
@@ -25,6 +25,7 @@ pub struct Load<'a> {
     outgoing: Vec<u8>,
     sends: usize,
     sent: u64,
+    first: u64,
 }
 
 /// Sorted.
@@ -43,7 +44,12 @@ impl<'a> Load<'a> {
             setsockopt(&socket, sockopt::RcvBuf, &RECEIVE_BUFFER).expect("the buffer is set");
             socket
         });
-        Self { queries, sockets, batch: Batch::new(), outgoing: Vec::new(), sends: 0, sent: 0 }
+        Self { queries, sockets, batch: Batch::new(), outgoing: Vec::new(), sends: 0, sent: 0, first: 0 }
+    }
+
+    /// Leaves out the queries before this one.
+    pub fn starting_at(self, index: u64) -> Self {
+        Self { first: index, ..self }
     }
 
     /// Replies a second, of those that `is_good` accepts.
@@ -96,11 +102,26 @@ impl<'a> Load<'a> {
         Latencies { lost: total - times.len() as u64, times }
     }
 
+    /// Sends one burst if fewer than `due` have been sent, and hands over the replies that have come.
+    pub fn keep_up(&mut self, due: u64, mut hear: impl FnMut(&[u8])) {
+        let behind = due.saturating_sub(self.sent).min(BATCH as u64);
+        if behind >= BURST {
+            self.send(behind);
+        }
+        for socket in &self.sockets {
+            self.batch.poll(socket).for_each(&mut hear);
+        }
+    }
+
+    pub fn sent(&self) -> u64 {
+        self.sent
+    }
+
     fn send(&mut self, count: u64) {
         self.outgoing.clear();
         for index in self.sent..self.sent + count {
             self.outgoing.extend((index as u16).to_be_bytes());
-            self.outgoing.extend(&self.queries.get(index)[2..]);
+            self.outgoing.extend(&self.queries.get(self.first + index)[2..]);
         }
         self.sockets[self.sends % SOCKETS].send(&self.outgoing).expect("the server is listening");
         self.sends += 1;

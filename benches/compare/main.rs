@@ -1,4 +1,5 @@
 //! Compares usher with Debian's gdnsd, Knot and PowerDNS, and with a bare echo, on one job. Run it by `scripts/compare`.
+//! It also measures usher alone on a signed zone.
 //!
 //! The servers take turns, so that drift in the machine's speed hits all alike. Each figure is a median over the turns.
 
@@ -7,6 +8,7 @@ mod load;
 mod queries;
 mod server;
 mod setups;
+mod signing;
 mod sites;
 #[path = "../../tests/support/mod.rs"]
 pub mod support;
@@ -17,7 +19,7 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use hickory_proto::op::Message;
 
 use load::Load;
@@ -41,8 +43,24 @@ const LATENCY_TURN: Duration = Duration::from_secs(4);
 /// The mean scope of this many subnets is within a tenth of a bit of the true one.
 const SCOPE_SAMPLE: u64 = 20_000;
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Part {
+    /// usher beside the other servers
+    Servers,
+    /// A signed zone beside the same zone unsigned
+    Signed,
+    /// Real queries to a signed zone, during a flood of random names
+    Flood,
+}
+
 #[derive(Parser)]
 struct Options {
+    /// The parts to run
+    #[arg(long, value_delimiter = ',', default_value = "servers,signed,flood")]
+    only: Vec<Part>,
+    /// Random names a second, in the flood
+    #[arg(long, default_value_t = 100_000, value_parser = clap::value_parser!(u32).range(1..=200_000))]
+    flood: u32,
     /// The servers to run beside usher and gdnsd
     #[arg(long, value_delimiter = ',', default_value = "knot,powerdns,echo")]
     with: Vec<String>,
@@ -61,8 +79,18 @@ fn main() {
     if let Some(port) = options.echo {
         return batch::echo(port);
     }
+    for part in &options.only {
+        match part {
+            Part::Servers => compare_servers(&options),
+            Part::Signed => signing::beside_unsigned(options.rounds),
+            Part::Flood => signing::during_floods(options.flood),
+        }
+    }
+}
+
+fn compare_servers(options: &Options) {
     let database = path_from_env("USHER_TEST_CITY_DB");
-    let queries = Kind::ALL.map(|kind| Queries::new(kind, &database));
+    let queries = Kind::COMPARED.map(|kind| Queries::new(kind, &database));
     let wanted =
         SERVERS.iter().enumerate().filter(|(index, (name, _))| *index < 2 || options.with.contains(&name.to_string()));
     let mut servers: Vec<_> = wanted.map(|(_, &(name, setup))| Server::start(name, setup, &database)).collect();

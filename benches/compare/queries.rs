@@ -14,6 +14,8 @@ use crate::support::Question;
 const COUNT: usize = 1 << 20;
 /// The serials from here on have four digits.
 const FIRST_SERIAL: u16 = 1000;
+/// A site's worth of host names.
+const WILDCARD_NAMES: u16 = 100;
 /// In a query: the header, the first label's length, and its letter.
 const SERIAL_OFFSET: usize = 14;
 
@@ -23,6 +25,11 @@ pub enum Kind {
     SteeredIpv6,
     Static,
     Missing,
+    /// One of [`WILDCARD_NAMES`] that a steered wildcard stands for.
+    Wildcard,
+    /// Names that hardly ever repeat: under that wildcard, and missing.
+    RandomWildcard,
+    RandomMissing,
 }
 
 pub struct Queries {
@@ -32,7 +39,8 @@ pub struct Queries {
 }
 
 impl Kind {
-    pub const ALL: [Self; 4] = [Self::Steered, Self::SteeredIpv6, Self::Static, Self::Missing];
+    /// Those that every server is timed on.
+    pub const COMPARED: [Self; 4] = [Self::Steered, Self::SteeredIpv6, Self::Static, Self::Missing];
 
     pub fn title(self) -> &'static str {
         match self {
@@ -40,6 +48,9 @@ impl Kind {
             Self::SteeredIpv6 => "steered IPv6",
             Self::Static => "static",
             Self::Missing => "NXDOMAIN",
+            Self::Wildcard => "wildcard",
+            Self::RandomWildcard => "random wildcard",
+            Self::RandomMissing => "random missing",
         }
     }
 
@@ -57,20 +68,36 @@ impl Kind {
 impl Queries {
     /// Each has a random serial and a random client subnet.
     pub fn new(kind: Kind, database: &Path) -> Self {
+        let blocks = if kind == Kind::SteeredIpv6 { ipv6_blocks(database) } else { Vec::new() };
+        Self::with(kind, &blocks, 1, |question| question)
+    }
+
+    /// The same over IPv4, asking for signatures.
+    pub fn signed(kind: Kind, seed: u64) -> Self {
+        Self::with(kind, &[], seed, Question::dnssec_ok)
+    }
+
+    fn with(kind: Kind, blocks: &[(u128, u128)], seed: u64, finish: fn(Question) -> Question) -> Self {
         let (question, subnet) = match kind {
             Kind::Steered => (Question::a(&format!("a0000.{ZONE}")), "0.0.0.0/24"),
             Kind::SteeredIpv6 => (Question::new(&format!("a0000.{ZONE}"), RecordType::AAAA), "::/56"),
             Kind::Static => (Question::a(&format!("s0000.{ZONE}")), "0.0.0.0/24"),
             Kind::Missing => (Question::a(&format!("m0000.{ZONE}")), "0.0.0.0/24"),
+            Kind::Wildcard => (Question::a(&format!("w0000.img.{ZONE}")), "0.0.0.0/24"),
+            Kind::RandomWildcard => (Question::a(&format!("r00000000.img.{ZONE}")), "0.0.0.0/24"),
+            Kind::RandomMissing => (Question::a(&format!("r00000000.{ZONE}")), "0.0.0.0/24"),
         };
-        let pattern = question.subnet(subnet).0.to_vec().expect("the query is encoded");
-        let blocks = if kind == Kind::SteeredIpv6 { ipv6_blocks(database) } else { Vec::new() };
-        let mut random = Rng::with_seed(1);
+        let pattern = finish(question.subnet(subnet)).0.to_vec().expect("the query is encoded");
+        let mut random = Rng::with_seed(seed);
         let mut bytes = pattern.repeat(COUNT);
         for query in bytes.chunks_mut(pattern.len()) {
-            let serial = random.u16(FIRST_SERIAL..=*SERIALS.end());
-            query[SERIAL_OFFSET..][..4].copy_from_slice(serial.to_string().as_bytes());
-            let subnet = match random.choice(&blocks) {
+            let digits = match kind {
+                Kind::RandomWildcard | Kind::RandomMissing => format!("{:08x}", random.u32(..)),
+                Kind::Wildcard => format!("{:04}", random.u16(..WILDCARD_NAMES)),
+                _ => random.u16(FIRST_SERIAL..=*SERIALS.end()).to_string(),
+            };
+            query[SERIAL_OFFSET..][..digits.len()].copy_from_slice(digits.as_bytes());
+            let subnet = match random.choice(blocks) {
                 Some(&(start, host_mask)) => (start | random.u128(..) & host_mask).to_be_bytes()[..7].to_vec(),
                 None => vec![random.u8(1..224), random.u8(..), random.u8(..)],
             };

@@ -15,14 +15,19 @@ pub const USHER_DATABASE: &str = "city.mmdb";
 
 pub fn usher_on_database(folder: &Folder, database: &Path, port: u16) -> Command {
     fs::copy(database, folder.path().join(USHER_DATABASE)).expect("the database is copied");
-    usher_with(folder, &format!("[map]\ngeo = '{USHER_DATABASE}'\n"), port)
+    usher_with(folder, &format!("[map]\ngeo = '{USHER_DATABASE}'\n"), "", port)
 }
 
 pub fn usher_on_built_in_table(folder: &Folder, _database: &Path, port: u16) -> Command {
-    usher_with(folder, "", port)
+    usher_with(folder, "", "", port)
 }
 
-fn usher_with(folder: &Folder, map: &str, port: u16) -> Command {
+/// On the built-in table, and with a steered wildcard.
+pub fn usher_signing<const IS_ON: bool>(folder: &Folder, _database: &Path, port: u16) -> Command {
+    usher_with(folder, &format!("dnssec = {IS_ON}\n"), &format!(", '*.img.{ZONE}'"), port)
+}
+
+fn usher_with(folder: &Folder, after_zone: &str, more_names: &str, port: u16) -> Command {
     folder.write("zone", static_records());
     let clusters = lines(sites::all(), |site| {
         let servers = site.ipv4().into_iter().zip(site.ipv6()).enumerate();
@@ -36,8 +41,8 @@ fn usher_with(folder: &Folder, map: &str, port: u16) -> Command {
     });
     let config = format!(
         "[dns]\nlisten = ['127.0.0.1:{port}', '[::1]:{port}']\nthreads = 1\n[http]\nlisten = '127.0.0.1:{port_beside}'\n\
-         [[zone]]\nname = '{ZONE}'\nfile = 'zone'\n{map}\
-         [service.edge]\nnames = ['a{{serial}}.{ZONE}']\nserials = [{}, {}]\n{clusters}",
+         [[zone]]\nname = '{ZONE}'\nfile = 'zone'\n{after_zone}\
+         [service.edge]\nnames = ['a{{serial}}.{ZONE}'{more_names}]\nserials = [{}, {}]\n{clusters}",
         SERIALS.start(),
         SERIALS.end(),
         port_beside = crate::support::free_port(),

@@ -2,9 +2,11 @@
 //!
 //! This is also a test of the main package, which lints it and runs the seeds without libFuzzer.
 
+pub mod fleet_message;
 pub mod proxy_header;
 pub mod query;
 mod server;
+mod signed;
 pub mod zone_file;
 
 #[cfg(test)]
@@ -21,6 +23,7 @@ mod tests {
 
     #[test]
     fn every_seed_passes_the_checks_of_its_target() {
+        check_seeds("fleet_message", super::fleet_message::check);
         check_seeds("proxy_header", super::proxy_header::check);
         check_seeds("query", super::query::check);
         check_seeds("zone_file", super::zone_file::check);

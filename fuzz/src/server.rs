@@ -7,8 +7,9 @@ use std::sync::{Arc, LazyLock};
 
 use arrayvec::ArrayVec;
 use usher::unstable::{
-    Ask, Authority, Catalog, Config, CookieSecrets, Diagnostics, Facts, Family, MAX_ANSWERS, Outcome, ReadError,
-    Record, Replied, Request, Source, Steer, Steered, Transport, ZoneLimits, answer, decode_source, read_zone_within,
+    Additions, Ask, Authority, Catalog, Config, CookieSecrets, Diagnostics, Facts, Family, MAX_ANSWERS, Outcome,
+    ReadError, Record, Replied, Request, Source, Steer, Steered, Transport, ZoneLimits, answer, decode_source,
+    read_zone_within,
 };
 
 static CONFIG: LazyLock<Config> = LazyLock::new(|| {
@@ -16,6 +17,8 @@ static CONFIG: LazyLock<Config> = LazyLock::new(|| {
     let source = Source::new("usher.toml", include_str!("usher.toml"));
     Config::parse(&source, &mut diagnostics).unwrap_or_else(|| panic!("{diagnostics}"))
 });
+
+pub const NOW: u32 = 1_800_000_000;
 
 /// Small, so that a `$GENERATE` reaches them in a moment.
 const LIMITS: ZoneLimits = ZoneLimits { records: 200, bytes: 1 << 17 };
@@ -33,6 +36,7 @@ pub fn load(files: &[&[u8]], diagnostics: &mut Diagnostics) -> (Authority, Vec<R
     let catalog = Catalog::build(&CONFIG.zones, &CONFIG.services, |_, _| records.clone(), diagnostics);
     let authority = Authority {
         catalog: Arc::new(catalog.with_whoami(&CONFIG.dns, diagnostics)),
+        additions: Additions::new(Default::default),
         nsid: Some("n".repeat(128)),
         cookie_secrets: CookieSecrets::parse(&Source::new("cookie.secret", "07".repeat(16))).unwrap(),
         follow_steered_cname: true,
@@ -45,7 +49,7 @@ pub fn load(files: &[&[u8]], diagnostics: &mut Diagnostics) -> (Authority, Vec<R
 pub fn ask(authority: &Authority, bytes: &[u8], transport: Transport, filler: u8) -> Option<(Replied, Vec<u8>)> {
     // Larger than any reply over UDP, so that the buffer is not what keeps a reply short.
     let mut buffer = vec![filler; if transport == Transport::Udp { 4096 } else { 65_535 }];
-    let request = Request { bytes, peer: Ipv4Addr::new(203, 0, 113, 53).into(), transport, now: 1_800_000_000 };
+    let request = Request { bytes, peer: Ipv4Addr::new(203, 0, 113, 53).into(), transport, now: NOW };
     let Outcome::Replied(replied) = answer(authority, &mut BySerial, request, &mut buffer) else { return None };
     buffer.truncate(replied.length.into());
     Some((replied, buffer))

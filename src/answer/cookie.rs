@@ -76,6 +76,12 @@ impl CookieSecrets {
         Ok(Self { signing: *signing, others: others.to_vec() })
     }
 
+    /// Also verifies what `former` has signed.
+    pub fn accepting(mut self, former: Option<Self>) -> Self {
+        self.others.extend(former.map(|former| former.signing));
+        self
+    }
+
     /// Judges the cookie of a query, and gives the server cookie of its reply.
     pub(super) fn exchange(&self, cookie: Cookie, peer: IpAddr, now: u32) -> (CookieState, ServerCookie) {
         let fresh = || sign(&self.signing, cookie.client, PREAMBLE, now, peer);

@@ -25,7 +25,7 @@ impl Facts {
     }
 
     /// The data of one TXT record for each fact.
-    pub(super) fn records(&self) -> impl Iterator<Item = &[u8]> {
+    pub(super) fn records(&self) -> impl Iterator<Item = &[u8]> + Clone {
         let mut rest = &self.0[..];
         iter::from_fn(move || rest.split_off(..=usize::from(*rest.first()?)))
     }

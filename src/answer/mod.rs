@@ -1,6 +1,7 @@
-//! Turns the bytes of a query into the bytes of its reply and one typed outcome, with no socket, clock, lock or
-//! allocation.
+//! Turns the bytes of a query into the bytes of its reply and one typed outcome, with no socket, clock or lock.
+//! Only the making of a signature allocates.
 
+mod challenges;
 mod cookie;
 mod facts;
 mod lookup;
@@ -18,7 +19,10 @@ mod writer;
 
 use std::net::IpAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
+use arc_swap::ArcSwap;
+pub use challenges::Challenges;
 pub use cookie::CookieSecrets;
 use cookie::ServerCookie;
 pub use facts::Facts;
@@ -30,11 +34,12 @@ pub use query::Asked;
 use query::{Query, Question};
 use rate_limit::Allowance;
 pub use rate_limit::RateLimiter;
-pub use steer::{Ask, Chosen, Steer, Steered};
+pub use steer::{Alias, Ask, Chosen, Steer, Steered};
 use verdict::{Reason, Verdict};
 use wire::{HEADER_LENGTH, class, flag};
 use writer::Writer;
 
+use crate::dnssec::Signing;
 use crate::zone::{Catalog, RecordType, WireName};
 
 /// Every client takes this much (RFC 1035 §2.3.4). It holds any question with our OPT record.
@@ -44,6 +49,7 @@ const MIN_PAYLOAD: usize = 512;
 #[derive(Clone)]
 pub struct Authority {
     pub catalog: Arc<Catalog>,
+    pub additions: Arc<Additions>,
     /// What NSID (RFC 5001) answers; `None` leaves the option unanswered.
     pub nsid: Option<String>,
     pub cookie_secrets: CookieSecrets,
@@ -51,6 +57,19 @@ pub struct Authority {
     pub follow_steered_cname: bool,
     /// Shared by all workers; `None` is no limit.
     pub rate_limiter: Option<Arc<RateLimiter>>,
+}
+
+/// What is added to the zones while they are served. It outlives a reload.
+pub struct Additions {
+    pub signing: Signing,
+    pub challenges: ArcSwap<Challenges>,
+}
+
+impl Additions {
+    /// `clock` gives the time since the Unix epoch, for the budget of signatures.
+    pub fn new(clock: fn() -> Duration) -> Arc<Self> {
+        Arc::new(Self { signing: Signing::new(clock), challenges: ArcSwap::default() })
+    }
 }
 
 /// One packet as it arrived.
@@ -134,11 +153,17 @@ fn reply(
         Ok(question) => {
             let lookup = Lookup {
                 catalog: &authority.catalog,
+                signing: &authority.additions.signing,
+                challenges: &authority.additions.challenges,
                 follow_steered_cname: authority.follow_steered_cname,
                 name: &WireName::new(question.name)?,
                 record_type: question.record_type,
                 resolver,
                 subnet: query.subnet(),
+                dnssec_ok: query.edns.as_ref().is_some_and(|edns| edns.dnssec_ok),
+                compact_ok: query.edns.as_ref().is_some_and(|edns| edns.compact_ok),
+                is_udp: request.transport == Transport::Udp,
+                now: request.now,
             };
             let room = buffer.get_mut(..limit - opt.as_ref().map_or(0, Opt::length))?;
             let mut writer = Writer::new(room, length, question.name);
@@ -162,6 +187,8 @@ fn reply(
         rcode: verdict.rcode,
         query_type: query.question.map(|question| question.record_type),
         steered: verdict.steered,
+        referred: verdict.referred,
+        gave_https: verdict.gave_https,
         truncated: verdict.truncated,
         slipped,
         had_subnet: query.subnet().is_some(),

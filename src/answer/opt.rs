@@ -60,6 +60,7 @@ impl<'a> Opt<'a> {
         fixed[3..5].copy_from_slice(&(MAX_UDP_PAYLOAD as u16).to_be_bytes());
         fixed[5] = verdict.rcode.code() >> 4;
         fixed[7] = if self.edns.dnssec_ok { flag::DNSSEC_OK } else { 0 };
+        fixed[7] |= if self.edns.compact_ok && verdict.is_compact { flag::COMPACT_OK } else { 0 };
         fixed[9..].copy_from_slice(&(rest.len() as u16).to_be_bytes());
         if let Some(subnet) = self.edns.subnet {
             let data = add_option(&mut rest, option::SUBNET, subnet.option.len())?;

@@ -31,6 +31,10 @@ pub struct Replied {
     pub query_type: Option<RecordType>,
     /// Whether [`Steer`](super::Steer) was asked.
     pub steered: bool,
+    /// Whether it is a referral to nodes that steering picked.
+    pub referred: bool,
+    /// Whether it holds a service's HTTPS record.
+    pub gave_https: bool,
     pub truncated: bool,
     /// Whether the rate limit is what truncated it.
     pub slipped: bool,

@@ -31,6 +31,7 @@ pub(super) struct Edns<'a> {
     pub payload_size: u16,
     pub version: u8,
     pub dnssec_ok: bool,
+    pub compact_ok: bool,
     pub wants_nsid: bool,
     pub wants_padding: bool,
     pub subnet: Option<Subnet<'a>>,
@@ -95,6 +96,7 @@ impl<'a> Query<'a> {
                     payload_size: u16::from_be_bytes([size_high, size_low]),
                     version,
                     dnssec_ok: edns_flags & flag::DNSSEC_OK != 0,
+                    compact_ok: edns_flags & flag::COMPACT_OK != 0,
                     ..Edns::default()
                 });
                 if owner.len() != 1 || index < answers + authorities {

@@ -5,13 +5,27 @@ use std::net::IpAddr;
 use arrayvec::ArrayVec;
 
 use super::facts::Facts;
-use crate::config::{ClusterId, Family, MAX_ANSWERS, Serial, ServiceId};
+use crate::config::{ClusterId, Family, MAX_ANSWERS, Serial, ServerId, ServiceId};
+use crate::zone::WireName;
 
 /// Picks the addresses of steered names.
 pub trait Steer {
     /// Fills `addresses`, which come empty, with some of the asked family. It counts demand, so one query calls it
-    /// again only after [`Steered::NoSuchFamily`].
+    /// again only after [`Steered::NoSuchFamily`], or for the target of an alias.
     fn steer(&mut self, ask: &Ask, addresses: &mut ArrayVec<IpAddr, MAX_ANSWERS>) -> Steered;
+
+    /// False if [`Self::steer`] would give [`Steered::NoSuchFamily`]. It counts no demand.
+    fn has_family(&self, _service: ServiceId, _family: Family) -> bool {
+        true
+    }
+
+    /// Fills `nodes`, which come empty, with those that a resolver is referred to. It counts no demand. None is SERVFAIL.
+    fn refer(&self, _service: ServiceId, _resolver: IpAddr, _nodes: &mut ArrayVec<ServerId, MAX_ANSWERS>) {}
+
+    /// The target of a [`Steered::Alias`]. It is asked for apart, so that other answers carry no room for a name.
+    fn host(&self, _alias: Alias) -> Option<WireName> {
+        None
+    }
 
     /// What the last answer was made from, if it came from a cluster and has not been asked for yet.
     fn take_chosen(&mut self) -> Option<Chosen> {
@@ -46,10 +60,24 @@ pub struct Chosen {
     pub cluster: ClusterId,
 }
 
+/// A CNAME for the host that a cluster is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Alias {
+    pub cluster: ClusterId,
+    pub serial: Option<Serial>,
+    pub ttl: u32,
+}
+
 /// A scope counts in the family of [`Ask::subnet`], and is ignored without one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Steered {
     Addresses {
+        ttl: u32,
+        scope: u8,
+    },
+    /// The client is seated at a cluster that is a host.
+    Alias {
+        cluster: ClusterId,
         ttl: u32,
         scope: u8,
     },

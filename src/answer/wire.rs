@@ -14,6 +14,8 @@ pub mod flag {
     pub const RECURSION_DESIRED: u16 = 0x0100;
     /// In the first byte of the OPT record's flags.
     pub const DNSSEC_OK: u8 = 0x80;
+    /// Beside it (RFC 9824 §5.1).
+    pub const COMPACT_OK: u8 = 0x40;
 }
 
 pub mod class {

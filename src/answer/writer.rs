@@ -34,11 +34,20 @@ pub(super) enum Owner<'a> {
 pub(super) struct Writer<'a> {
     /// Ends where the records must end.
     buffer: &'a mut [u8],
+    /// Where the records start.
+    start: usize,
     length: usize,
     counts: [u16; 3],
     /// The question's name, until the first other name needs it among the targets. A steered reply never does.
     unlisted_question: Option<&'a [u8]>,
     targets: ArrayVec<Target, MAX_TARGETS>,
+}
+
+/// How much had been written at one moment.
+#[derive(Clone, Copy)]
+pub(super) struct Mark {
+    length: usize,
+    counts: [u16; 3],
 }
 
 /// A name in the buffer that a later one may point to.
@@ -53,7 +62,14 @@ impl<'a> Writer<'a> {
     /// Continues a message of `length` bytes that asks about `question_name`.
     #[inline]
     pub fn new(buffer: &'a mut [u8], length: usize, question_name: &'a [u8]) -> Self {
-        Self { buffer, length, counts: [0; 3], unlisted_question: Some(question_name), targets: ArrayVec::new() }
+        Self {
+            buffer,
+            start: length,
+            length,
+            counts: [0; 3],
+            unlisted_question: Some(question_name),
+            targets: ArrayVec::new(),
+        }
     }
 
     pub fn length(&self) -> usize {
@@ -63,6 +79,22 @@ impl<'a> Writer<'a> {
     /// The records in each [`Section`].
     pub fn counts(&self) -> [u16; 3] {
         self.counts
+    }
+
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        Mark { length: self.length, counts: self.counts }
+    }
+
+    /// Takes back the records that were written since.
+    pub fn rewind(&mut self, Mark { length, counts }: Mark) {
+        (self.length, self.counts) = (length, counts);
+        self.targets.retain(|target| usize::from(target.offset) < length);
+    }
+
+    /// Takes back every record.
+    pub fn clear(&mut self) {
+        self.rewind(Mark { length: self.start, counts: [0; 3] });
     }
 
     /// Writes records given as TTL and uncompressed data.
@@ -107,8 +139,7 @@ impl<'a> Writer<'a> {
         let mut count = 0;
         for record in records {
             if write(self, record).is_err() {
-                self.length = start;
-                self.targets.retain(|target| usize::from(target.offset) < start);
+                self.rewind(Mark { length: start, counts: self.counts });
                 return Err(Full);
             }
             count += 1;

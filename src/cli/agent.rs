@@ -1,13 +1,12 @@
 //! `usher agent`: reports an edge server's load, health and round trips.
 
 use std::collections::HashSet;
-use std::env;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use reqwest::Url;
 use tracing::level_filters::LevelFilter;
 
@@ -150,14 +149,12 @@ impl Agent {
         if let Some(path) = &self.token_file {
             return client::read_token(path);
         }
-        let text = env::var_os(TOKEN_VARIABLE).with_context(|| {
+        client::token_from_environment()?.with_context(|| {
             let cluster = &self.cluster;
             format!(
                 "no token: give --token-file or set ${TOKEN_VARIABLE}; `usher token {cluster}` on a router prints it"
             )
-        })?;
-        Token::from_text(&text.to_string_lossy())
-            .ok_or_else(|| anyhow!("${TOKEN_VARIABLE} must hold one word of printable ASCII characters"))
+        })
     }
 
     fn announcement(&self) -> anyhow::Result<Option<Announcement>> {

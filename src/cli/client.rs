@@ -1,5 +1,6 @@
 //! Finds a running router and uses its API.
 
+use std::env;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -10,6 +11,7 @@ use serde::de::DeserializeOwned;
 
 use super::config_file::{self, ConfigFile};
 use super::output::printable;
+use crate::agent::TOKEN_VARIABLE;
 use crate::config::{Config, Contact, NamedFile};
 use crate::fetch::{self, FetchError};
 use crate::http::{self, ErrorBody};
@@ -25,6 +27,9 @@ const UPGRADE_PAUSE: Duration = Duration::from_millis(200);
 /// Several times the status of 100,000 servers.
 const MAX_REPLY_BYTES: usize = 256 << 20;
 
+const WANTS_ADMIN: &str = "its admin token; name the file with --token-file, or send SIGHUP to load a changed one";
+const WANTS_ACME: &str = "the token that `usher acme token` prints; give it in --token-file or $USHER_TOKEN";
+
 /// The options that say which router to ask.
 #[derive(Debug, clap::Args)]
 pub struct Target {
@@ -33,7 +38,7 @@ pub struct Target {
     /// The router to ask, such as http://127.0.0.1:9353 [default: the config's HTTP listener]
     #[arg(long, env = "USHER_URL", value_parser = fetch::parse_url)]
     url: Option<Url>,
-    /// The admin token, for a change or a listener that is not on loopback [default: the config's, unless --url is given]
+    /// The API's token, for a change or a listener that is not on loopback [default: the config's admin token, unless --url is given]
     #[arg(long, env = "USHER_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
     /// The authorities that vouch for an https --url, in PEM [default: the system's]
@@ -46,6 +51,8 @@ pub struct Client {
     token: Option<Token>,
     http: reqwest::Client,
     timeout: Duration,
+    /// What to say if the token is missing or wrong.
+    wants: &'static str,
 }
 
 /// Nothing listens where the router should be.
@@ -54,25 +61,37 @@ pub struct Client {
 pub struct NotRunning(String);
 
 impl Target {
+    /// The router that runs on `config`.
+    pub fn of(config: ConfigFile) -> Self {
+        Self { config, url: None, token_file: None, ca_file: None }
+    }
+
     pub fn has_url(&self) -> bool {
         self.url.is_some()
     }
 
     /// For reading.
     pub fn client(&self) -> anyhow::Result<Client> {
-        self.connect(false, TIMEOUT)
+        self.connect(None, false, TIMEOUT)
     }
 
     /// For changes, which need the token on loopback too.
     pub fn admin_client(&self) -> anyhow::Result<Client> {
-        self.connect(true, CHANGE_TIMEOUT)
+        self.connect(None, true, CHANGE_TIMEOUT)
     }
 
-    fn connect(&self, changes: bool, timeout: Duration) -> anyhow::Result<Client> {
-        let token = self.token_file.as_deref().map(read_token).transpose()?;
+    /// For the ACME routes, whose token may also be in the environment.
+    pub fn acme_client(&self) -> anyhow::Result<Client> {
+        let token = if self.token_file.is_none() { token_from_environment()? } else { None };
+        Ok(Client { wants: WANTS_ACME, ..self.connect(token, true, CHANGE_TIMEOUT)? })
+    }
+
+    fn connect(&self, token: Option<Token>, changes: bool, timeout: Duration) -> anyhow::Result<Client> {
+        let token = self.token_file.as_deref().map(read_token).transpose()?.or(token);
         // The config's token is for the config's router, and is sent to no other.
         if let Some(url) = self.url.clone() {
-            return Ok(Client { http: fetch::client(&url, self.ca_file.as_deref(), timeout)?, url, token, timeout });
+            let http = fetch::client(&url, self.ca_file.as_deref(), timeout)?;
+            return Ok(Client { url, token, http, timeout, wants: WANTS_ADMIN });
         }
         let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --url"))?;
         let contact = contact(&path)?;
@@ -98,7 +117,7 @@ impl Target {
             }
             None => fetch::client(&url, None, timeout)?,
         };
-        Ok(Client { url, token, http, timeout })
+        Ok(Client { url, token, http, timeout, wants: WANTS_ADMIN })
     }
 }
 
@@ -159,9 +178,7 @@ impl Client {
             return Ok(reply);
         }
         match (status, serde_json::from_slice(&body)) {
-            (StatusCode::UNAUTHORIZED, _) => bail!(
-                "{origin} wants its admin token; name the file with --token-file, or send SIGHUP to load a changed one"
-            ),
+            (StatusCode::UNAUTHORIZED, _) => bail!("{origin} wants {}", self.wants),
             (_, Ok(ErrorBody { error, messages })) => {
                 if let Some(messages) = messages {
                     let _ = writeln!(io::stderr(), "{}\n", printable(&messages));
@@ -207,4 +224,9 @@ impl Client {
 
 pub fn read_token(path: &Path) -> anyhow::Result<Token> {
     config_file::load(path, |diagnostics| Token::read(path).map_err(|error| diagnostics.push(error)).ok())
+}
+
+pub fn token_from_environment() -> anyhow::Result<Option<Token>> {
+    let malformed = || anyhow!("${TOKEN_VARIABLE} must hold one word of printable ASCII characters");
+    env::var_os(TOKEN_VARIABLE).map(|text| Token::from_text(&text.to_string_lossy()).ok_or_else(malformed)).transpose()
 }

@@ -7,7 +7,7 @@ use super::output::counted;
 use crate::config;
 use crate::input::Diagnostics;
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Clone, clap::Args)]
 pub struct ConfigFile {
     /// The config [default: $USHER_CONFIG, ./usher.toml, ./config/usher.toml, /etc/usher/usher.toml]
     #[arg(short, long, value_name = "FILE")]

@@ -43,6 +43,9 @@ pub struct Drain {
     /// Show what would happen, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// In a fleet, drain on this node alone, which needs no NATS
+    #[arg(long)]
+    local: bool,
     #[command(flatten)]
     router: Target,
     /// Print JSON
@@ -58,7 +61,8 @@ impl Drain {
             ramp_seconds: self.ramp.map(|ramp| ramp.as_secs_f64()),
             expires_in_seconds: self.expires.map(|expiry| expiry.as_secs_f64()),
         };
-        let parameters = [("force", self.force.to_string()), ("dry_run", self.dry_run.to_string())];
+        let mut parameters = vec![("force", self.force.to_string()), ("dry_run", self.dry_run.to_string())];
+        parameters.extend(self.local.then(|| ("local", true.to_string())));
         let client = self.router.admin_client()?;
         let outcome: DrainOutcome =
             client.call(Method::PUT, &format!("drains/{target}"), &parameters, serde_json::to_vec(&body)?)?;
@@ -131,13 +135,16 @@ fn moves(DrainPreview { load_unit: unit, moved, moves, after, .. }: &DrainPrevie
 }
 
 fn verdict(outcome: &DrainOutcome, ramp: Option<Duration>, expiry: Option<Duration>) -> String {
-    let DrainStatus { target, ramp_end_time, .. } = &outcome.drain;
+    let DrainStatus { target, ramp_end_time, local, .. } = &outcome.drain;
+    let place = if *local { " on this node alone" } else { "" };
     let expiry = expiry.map(|it| format!(" The drain expires in {}.", duration(it.as_secs_f64()))).unwrap_or_default();
     match ramp.filter(|_| ramp_end_time.is_some()) {
         _ if outcome.error.is_some() => String::new(),
         _ if !outcome.applied => format!("{target} can be drained. This was a dry run, and nothing has changed.\n"),
-        Some(ramp) => format!("{target} is draining, and will be out in {}.{expiry}\n", duration(ramp.as_secs_f64())),
-        None => format!("{target} is drained; clients leave as their cached answers expire.{expiry}\n"),
+        Some(ramp) => {
+            format!("{target} is draining{place}, and will be out in {}.{expiry}\n", duration(ramp.as_secs_f64()))
+        }
+        None => format!("{target} is drained{place}; clients leave as their cached answers expire.{expiry}\n"),
     }
 }
 

@@ -17,8 +17,10 @@ pub fn table(drains: &[DrainStatus]) -> String {
         let state = match (drain.state, drain.ramp_end_time) {
             (DrainState::Absent, _) => "no such target now".to_owned(),
             (DrainState::Draining, Some(end)) => format!("{}, out in {}", percent(drain.progress), duration(end - now)),
+            (DrainState::Lifted, _) => "lifted".to_owned(),
             _ => "drained".to_owned(),
         };
+        let state = if drain.local { state + " (local)" } else { state };
         let expiry = drain.expiry_time.map(|time| format!("in {}", duration(time - now))).unwrap_or_default();
         let reason = drain.reason.clone().unwrap_or_default();
         [drain.target.to_string(), state, duration(now - drain.start_time), expiry, reason]

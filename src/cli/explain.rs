@@ -10,7 +10,7 @@ use super::{config_file, drains};
 use crate::config::Config;
 use crate::control::Role;
 use crate::router::explanation::{Candidate, Cause, Outcome, ScoreSource, Standing};
-use crate::router::{Client, Explanation, QueryName, QueryType, Question, Tables};
+use crate::router::{Client, Explanation, QueryName, QueryType, Question, RequestTarget, Tables};
 
 /// Enough clusters or servers past those in use to show where traffic would go next.
 const SPARES_SHOWN: usize = 4;
@@ -34,6 +34,9 @@ pub struct Explain {
     /// Also say why this address, server or cluster is not in the answer
     #[arg(long, value_name = "TARGET")]
     why_not: Option<String>,
+    /// Also show where an HTTP request for this path is redirected
+    #[arg(long, conflicts_with = "query_type")]
+    path: Option<RequestTarget>,
     #[command(flatten)]
     target: Target,
     /// Work from the files even if a router is running
@@ -55,6 +58,7 @@ impl Explain {
             client: self.client,
             resolver: self.resolver,
             why_not: self.why_not.clone(),
+            path: self.path.clone(),
         };
         let (explanation, source) = match (!self.offline).then(|| self.ask_router(&question)) {
             None => self.read_files(&question, "")?,
@@ -68,6 +72,7 @@ impl Explain {
         }
         let mut text = String::new();
         write_answer(&mut text, &explanation)?;
+        write_redirects(&mut text, &explanation)?;
         write_findings(&mut text, &explanation)?;
         write_reasons(&mut text, &explanation)?;
         let spares = if self.all { usize::MAX } else { SPARES_SHOWN };
@@ -91,6 +96,7 @@ impl Explain {
         ];
         parameters.extend(question.resolver.map(|resolver| ("resolver", resolver.0.to_string())));
         parameters.extend(question.why_not.clone().map(|target| ("why_not", target)));
+        parameters.extend(question.path.as_ref().map(|path| ("path", path.as_str().to_owned())));
         let client = self.target.client()?;
         Ok((client.get("explain", &parameters)?, format!("From the running router at {}.", client.origin())))
     }
@@ -107,11 +113,16 @@ impl Explain {
 fn write_answer(text: &mut String, explanation: &Explanation) -> fmt::Result {
     let Explanation { name, query_type, client, answers, .. } = explanation;
     writeln!(text, "Query    {name} {query_type} for {client}")?;
-    for answer in answers {
+    for node in &explanation.referral {
+        let addresses: Vec<_> = node.addresses.iter().map(ToString::to_string).collect();
+        writeln!(text, "Referral {} at {} ({})", node.host, addresses.join(", "), node.cluster)?;
+    }
+    for answer in answers.iter().filter(|_| explanation.referral.is_empty()) {
         let addresses: Vec<_> = answer.addresses.iter().map(ToString::to_string).collect();
+        let data = answer.cname.as_ref().map_or_else(|| addresses.join(", "), |host| format!("CNAME {host}"));
         let cluster = answer.cluster.as_deref().unwrap_or("when_down");
         let share = if answers.len() > 1 { format!(", {} of the time", percent(answer.share)) } else { String::new() };
-        writeln!(text, "Answer   {} ({cluster}{share})", addresses.join(", "))?;
+        writeln!(text, "Answer   {data} ({cluster}{share})")?;
     }
     match explanation.outcome {
         Outcome::Steered => Ok(()),
@@ -120,6 +131,17 @@ fn write_answer(text: &mut String, explanation: &Explanation) -> fmt::Result {
         Outcome::DownServe => writeln!(text, "         NOTHING IS HEALTHY for this client; answering as if all were"),
         Outcome::DownFallback => writeln!(text, "         NOTHING IS HEALTHY for this client"),
     }
+}
+
+fn write_redirects(text: &mut String, Explanation { redirects, .. }: &Explanation) -> fmt::Result {
+    for redirect in redirects {
+        let Some((first, others)) = redirect.choices.split_first() else { continue };
+        let share =
+            if redirects.len() > 1 { format!(", {} of the time", percent(redirect.share)) } else { String::new() };
+        writeln!(text, "Redirect {} (hashed by {:?}{share})", first.url, redirect.hashed)?;
+        others.iter().try_for_each(|other| writeln!(text, "    then {}", other.url))?;
+    }
+    Ok(())
 }
 
 fn write_findings(text: &mut String, explanation: &Explanation) -> fmt::Result {
@@ -133,9 +155,15 @@ fn write_reasons(text: &mut String, explanation: &Explanation) -> fmt::Result {
     let Explanation { service, class, ttl, network, .. } = explanation;
     let serial = explanation.serial.map(|serial| format!(", serial {serial}")).unwrap_or_default();
     writeln!(text, "Service  {service}{serial}, class {class}, TTL {ttl}s")?;
+    if explanation.choice == 2 {
+        writeln!(text, "         It gives the second choice, and its answers are no demand.")?;
+    }
+    if let Some(https) = &explanation.https {
+        writeln!(text, "HTTPS    {https}")?;
+    }
     let asn = network.asn.map(|asn| format!(", AS{asn}")).unwrap_or_default();
     writeln!(text, "Network  {}{asn}; {}", network.place, network.origin)?;
-    if network.is_resolvers {
+    if network.is_resolvers && explanation.referral.is_empty() {
         writeln!(text, "         This is the resolver's, as the client's address is private.")?;
     }
     writeln!(text, "Scope    {}", network.scope)?;
@@ -145,6 +173,12 @@ fn write_reasons(text: &mut String, explanation: &Explanation) -> fmt::Result {
     }
     if explanation.demand > 0.0 {
         writeln!(text, "Demand   {} from this network and class", explanation.load_unit.format(explanation.demand))?;
+    }
+    for cluster in shown(&explanation.clusters, |cluster| cluster.standing == Standing::Seated, 0) {
+        if let Some(limit) = cluster.class_capacity {
+            let [used, limit] = [cluster.class_demand, limit].map(|amount| explanation.load_unit.format(amount));
+            writeln!(text, "Quota    class {class} uses {used} of {limit} at {}", cluster.name)?;
+        }
     }
     Ok(())
 }

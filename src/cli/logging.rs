@@ -6,8 +6,8 @@ use std::io::{self, IsTerminal};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::EnvFilter;
 
-/// These warn about what clients send, which would let anyone fill the log.
-const PROTOCOL_LIBRARIES: [&str; 4] = ["h2", "hickory_net", "quinn", "rustls"];
+/// These warn about what clients send, which would let anyone fill the log, or about each attempt to connect.
+const PROTOCOL_LIBRARIES: [&str; 5] = ["async_nats", "h2", "hickory_net", "quinn", "rustls"];
 
 /// Logs at `level` and above, unless `RUST_LOG` says otherwise.
 pub fn start(level: LevelFilter) {

@@ -1,10 +1,12 @@
 //! The command line: one file a command, and a few that the commands share.
 
+mod acme;
 mod agent;
 mod check;
 mod client;
 mod config_file;
 mod demo;
+mod dnssec;
 mod drain;
 mod drains;
 mod explain;
@@ -54,6 +56,10 @@ enum Command {
     Upgrade(upgrade::Upgrade),
     Token(token::Token),
     #[command(subcommand)]
+    Acme(acme::Acme),
+    #[command(subcommand)]
+    Dnssec(dnssec::Dnssec),
+    #[command(subcommand)]
     Generate(generate::Generate),
 }
 
@@ -75,6 +81,8 @@ pub fn main() -> ExitCode {
         Command::Reload(command) => command.run(),
         Command::Upgrade(command) => command.run(),
         Command::Token(command) => command.run(),
+        Command::Acme(command) => command.run(),
+        Command::Dnssec(command) => command.run(),
         Command::Generate(command) => command.run(Command::command()),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };

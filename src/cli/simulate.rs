@@ -16,7 +16,7 @@ use crate::simulate::{self, Outcome, Results, Scenario, Stage, Sweep};
 /// Replay a scenario on virtual time, under usher and under what people run today
 #[derive(Debug, clap::Args)]
 pub struct Simulate {
-    /// ordinary-day, flash-crowd, lost-site, flapping-server, hot-serial, or a scenario file
+    /// ordinary-day, flash-crowd, lost-site, flapping-server, hot-serial, long-tail, or a scenario file
     scenario: PathBuf,
     /// Run it on the clusters of this config [default: 32 built-in sites]
     #[arg(short, long, value_name = "FILE")]
@@ -89,7 +89,23 @@ fn describe(results: &Results) -> String {
     let table = Table::new(columns, results.strategies.iter().map(row));
     let formula =
         results.cost_formula.as_ref().map(|formula| format!("\nCost: {}\n", formula.replace(" + ", "\n    + ")));
-    format!("{title}\nSimulated: {length}, seed {seed}\n\n{table}{}", formula.unwrap_or_default())
+    format!(
+        "{title}\nSimulated: {length}, seed {seed}\n\n{table}{}",
+        formula.or_else(|| bands(results)).unwrap_or_default()
+    )
+}
+
+/// What a home gains and costs, if the service has one.
+fn bands(Results { strategies, .. }: &Results) -> Option<String> {
+    let compared = &strategies[..=strategies.iter().position(|outcome| outcome.name == simulate::NO_HOME)?];
+    let columns = [Text("STRATEGY"), Text("SERIALS"), Number("HIT RATIO"), Number("MEAN RTT")];
+    let rows = compared.iter().flat_map(|Outcome { name, totals, .. }| {
+        [("most wanted 1%", totals.hot), ("less wanted half", totals.tail)].map(|(serials, band)| {
+            let (hits, round_trip) = (band.hit_ratio * 100.0, band.mean_round_trip_ms);
+            [name.clone(), serials.to_owned(), format!("{hits:.1}%"), format!("{round_trip:.1} ms")]
+        })
+    });
+    Some(format!("\n{}", Table::new(columns, rows)))
 }
 
 fn row(Outcome { name, totals, .. }: &Outcome) -> [String; 9] {

@@ -16,6 +16,9 @@ pub struct Undrain {
     /// Lift the cluster's drain for this class
     #[arg(long)]
     class: Option<String>,
+    /// In a fleet, undrain on this node alone, which needs no NATS
+    #[arg(long)]
+    local: bool,
     #[command(flatten)]
     router: Target,
     /// Print JSON
@@ -27,11 +30,13 @@ impl Undrain {
     pub fn run(self) -> anyhow::Result<()> {
         let target = self.drained.narrowed(self.class.as_deref())?;
         let client = self.router.admin_client()?;
-        let undrained: Undrained = client.call(Method::DELETE, &format!("drains/{target}"), &[], Vec::new())?;
+        let parameters = Vec::from_iter(self.local.then(|| ("local", true.to_string())));
+        let undrained: Undrained = client.call(Method::DELETE, &format!("drains/{target}"), &parameters, Vec::new())?;
         if self.json {
             return output::print_json(&undrained);
         }
         let mut text = match &undrained.removed {
+            Some(drain) if self.local => format!("The drain of {} is lifted on this node alone.\n", drain.target),
             Some(drain) => format!("The drain of {} is lifted.\n", drain.target),
             None => format!("{target} has no drain of its own; nothing has changed.\n"),
         };

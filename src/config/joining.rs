@@ -11,7 +11,7 @@ use super::model::{Config, Origin, Server};
 use super::sections::{WEIGHTS, parse_address, parse_server_name};
 
 /// What a server says of itself when it joins.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Announcement {
     pub ipv4: Option<Ipv4Addr>,
@@ -40,6 +40,7 @@ impl Config {
             cluster: id,
             ipv4: announcement.ipv4,
             ipv6: announcement.ipv6,
+            host: None,
             weight: announcement.weight.unwrap_or(1.0),
             pool: announcement.pool.as_ref().unwrap_or(&join.pools[0]).clone(),
             check: join.check,

@@ -52,7 +52,7 @@ impl Config {
     }
 
     pub fn class_named(&self, name: &str) -> Result<ClassId, UnknownName> {
-        let known = self.classes.iter().map(|class| class.name.as_str());
+        let known = self.declared_classes().iter().map(|class| class.name.as_str());
         let found = known.clone().position(|known| known == name);
         found.map(ClassId::from_index).ok_or_else(|| UnknownName::Class(quote(name, known)))
     }

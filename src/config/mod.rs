@@ -3,6 +3,8 @@
 //! `read` walks TOML and knows nothing of routing; `sections` names each key, its form and its default.
 
 mod capacity;
+mod home;
+mod host;
 mod ids;
 mod joining;
 mod load;
@@ -10,6 +12,7 @@ mod lookup;
 mod model;
 mod prefix;
 pub mod read;
+mod redirect;
 mod renumbering;
 mod schema;
 mod sections;
@@ -18,15 +21,19 @@ mod suggest;
 mod tests;
 
 pub use capacity::{LoadUnit, parse_bit_rate};
+pub use home::Home;
+pub use host::{Endpoint, Host};
 pub use ids::{CheckId, ClassId, ClusterId, Serial, ServerId, ServiceId};
 pub use joining::{Announcement, Unfit};
 pub use load::find;
 pub use lookup::UnknownName;
 pub use model::*;
 pub use prefix::{Family, Prefix};
+pub use redirect::{Destination, Redirect};
 pub use renumbering::Renumbering;
 pub use schema::schema;
-pub use sections::{CONTINENTS, MAX_CLASSES, MAX_EXACT_CHOICES, MAX_LIST, MAX_RUN, MAX_TTL};
+pub use sections::{CONTINENTS, MAX_EXACT_CHOICES, MAX_LIST, MAX_RUN, MAX_TTL};
 pub use sections::{DEFAULT_CLASS, MAX_CAPACITY, MAX_ZONES, parse_origin, parse_selector};
+pub use sections::{DEFAULT_OPEN_AT, MAX_HOMES, MAX_OPENED, OPEN_AT};
 pub use sections::{parse_address, parse_pattern};
 pub use suggest::nearest;

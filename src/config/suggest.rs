@@ -22,7 +22,7 @@ pub fn nearest<'a>(written: &str, known: impl IntoIterator<Item = &'a str>) -> O
 /// Help for an unknown word: the nearest known one, else the first few.
 pub fn suggestion(written: &str, known: &[&str]) -> String {
     /// Enough for the keys of any one table.
-    const MAX_LISTED: usize = 16;
+    const MAX_LISTED: usize = 24;
     match nearest(written, known.iter().copied()) {
         Some(word) => format!("did you mean \"{word}\"?"),
         None if known.is_empty() => "none is defined".to_owned(),

@@ -98,6 +98,12 @@ impl Bounding {
         self.passes.clone()
     }
 
+    /// Takes another control's passes in place of deciding, so that it can go on from them.
+    pub fn adopt(&mut self, scene: &Scene, load: impl Fn(ServerId) -> Option<f64>, passes: &Passes) {
+        self.observe(scene, load);
+        self.passes.clone_from(passes);
+    }
+
     /// Servers are left to [`Self::renumber`].
     pub fn translated(self, translation: &Translation) -> Self {
         let passes = self.passes.into_iter().filter_map(|(hosting, it)| Some((translation.hosting(hosting)?, it)));

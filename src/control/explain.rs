@@ -1,5 +1,7 @@
 //! Retraces how a round answers one client, without counting it as demand.
 
+use std::collections::BTreeMap;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -9,10 +11,12 @@ use crate::answer::Ask;
 use crate::config::{ClassId, ClusterId, Family, ServerId, WhenDown};
 use crate::hashing::Content;
 use crate::map::Choice;
-use crate::steering::{Hosting, MapUnit};
+use crate::steering::{Hosting, MapUnit, UnitId};
 
 /// A cluster within this part of a limit has met it: demand is rounded for the allocation.
 const ROUNDING: f64 = 1e-3;
+
+type Shares = Vec<(ClusterId, f64)>;
 
 #[derive(Debug)]
 pub struct Trace {
@@ -49,6 +53,10 @@ pub enum Standing {
     Drained,
     /// It has no server of the family at all.
     NoAddress,
+    /// It has the unit's seat, and the service gives the second choice.
+    FirstChoice,
+    /// It is no home of the serial, and not opened for it.
+    Closed,
     /// A better one had room.
     Spare,
 }
@@ -93,7 +101,18 @@ impl Round {
                 WhenDown::ServFail => false,
                 WhenDown::Addresses(fallback) => fallback.iter().all(|&address| Family::of(address) != ask.family),
             };
-        let seats: Vec<_> = steering.seats.shares(unit).filter(|_| is_served).collect();
+        let referral = steering.referral(ask);
+        let seats: Vec<_> = match &referral {
+            Some(referral) => referral.clusters.iter().map(|&cluster| (cluster, 1.0)).collect(),
+            None if is_served => steering.serial_shares(unit, ask.service, ask.serial),
+            None => Vec::new(),
+        };
+        let (seats, firsts) = self.as_chosen(ask, unit, seats);
+        let cold = steering.config.services[ask.service.index()].home.and_then(|home| steering.home_unit(home, unit));
+        let is_opened =
+            |cluster| steering.opened.contains(&Hosting { cluster, service: ask.service, serial: ask.serial });
+        let is_closed =
+            |cluster| cold.is_some() && !is_opened(cluster) && !steering.config.homes(ask.service).contains(&cluster);
 
         let mut seats_ahead = seats.len();
         let candidates = steering.map.all_choices(located.network, class).into_iter().map(|choice| {
@@ -105,22 +124,39 @@ impl Round {
             let drained = self.drained.pool(cluster, class, pool.iter().copied());
             let can_serve = steering.healthy.can_serve(cluster, class, ask.family);
             let limit = self.limit(cluster, class).filter(|_| seats_ahead > 0 && (can_serve || share.is_some()));
+            let limit = limit.filter(|_| referral.is_none());
             let standing = match share {
                 Some(share) => Standing::Seated { share },
+                None if firsts.contains(&cluster) => Standing::FirstChoice,
                 None if pool.is_empty() => Standing::NoAddress,
                 None if drained == Progress::WHOLE => Standing::Drained,
                 None if !can_serve => Standing::Down,
                 None if seats_ahead == 0 => Standing::Spare,
+                None if is_closed(cluster) => Standing::Closed,
                 None if limit.is_some() => Standing::Full,
                 None if drained > Progress::NONE => Standing::Drained,
                 None => Standing::HasRoom,
             };
+            let limit = limit.filter(|_| standing != Standing::Closed);
             let servers = if share.is_some() { self.roles(ask, cluster, k, is_down) } else { Vec::new() };
             Candidate { choice, standing, limit, k, servers }
         });
+        let unit = cold.filter(|_| !steering.seats.shares(unit).any(|seat| is_opened(seat.0))).unwrap_or(unit);
         let demand = self.demands.binary_search_by_key(&unit, |demand| demand.0).map_or(0.0, |at| self.demands[at].1);
         let candidates = candidates.collect();
         Some(Trace { demand, is_down, candidates })
+    }
+
+    /// The shares as the service gives them, and the first choices that it passes over.
+    fn as_chosen(&self, ask: &Ask, unit: UnitId, seats: Shares) -> (Shares, Vec<ClusterId>) {
+        if !self.steering.config.services[ask.service.index()].is_second_choice {
+            return (seats, Vec::new());
+        }
+        let mut seconds = BTreeMap::new();
+        for &(first, share) in &seats {
+            *seconds.entry(self.steering.second_choice(unit, first)).or_default() += share;
+        }
+        (seconds.into_iter().collect(), seats.into_iter().map(|seat| seat.0).collect())
     }
 
     /// The first limit that the cluster has met, if any.

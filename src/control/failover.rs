@@ -65,7 +65,7 @@ fn serve_alike(one: &Steering, other: &Steering) -> bool {
     })
 }
 
-fn reseat(steering: &Steering, resorts: &[Supply]) -> Seats {
+pub(super) fn reseat(steering: &Steering, resorts: &[Supply]) -> Seats {
     let Steering { config, map, units, seats: former, healthy, configured, .. } = steering;
     let mut up = Refuge::new(config, map, healthy);
     let resorts = resorts.iter().map(|resort| &resort.pools).chain([configured]);

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::demand::Learned;
+use super::opening::Opening;
 use super::reports::{Report, Reports};
 use super::spreading::Spreading;
 use crate::config::{ClusterId, Config, Serial, ServiceId};
@@ -16,7 +17,11 @@ use crate::steering::Hosting;
 pub struct Knowledge {
     pub(super) demand: Learned,
     loads: Vec<KnownLoad>,
-    serials: Vec<KnownSerial>,
+    /// With their k.
+    serials: Vec<KnownSerial<u8>>,
+    /// With whether the cluster is opened.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    wishes: Vec<KnownSerial<bool>>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -30,12 +35,19 @@ struct KnownLoad {
     age: Duration,
 }
 
-/// The cluster, the service, the serial, its answers a second and its k. A tuple, as there are many.
+/// The cluster, the service, the serial, its answers a second and what was chosen for it. A tuple, as there are many.
 #[derive(Debug, Serialize, Deserialize)]
-struct KnownSerial(String, String, Option<u32>, f64, u8);
+struct KnownSerial<T>(String, String, Option<u32>, f64, T);
 
 impl Knowledge {
-    pub(super) fn new(config: &Config, demand: Learned, reports: &Reports, serials: &Spreading, now: Duration) -> Self {
+    pub(super) fn new(
+        config: &Config,
+        demand: Learned,
+        reports: &Reports,
+        serials: &Spreading,
+        wishes: &Opening,
+        now: Duration,
+    ) -> Self {
         let loads = reports.latest(config).map(|(cluster, server, reading)| KnownLoad {
             cluster: config.clusters[cluster.index()].name.clone(),
             server: server.map(|server| config.servers[server.index()].name.clone()),
@@ -48,11 +60,8 @@ impl Knowledge {
             since_arrival: now.saturating_sub(reading.arrived),
             age: reading.arrived.saturating_sub(reading.measured),
         });
-        let serials = serials.followed().map(|(Hosting { cluster, service, serial }, rate, k)| {
-            let (cluster, service) = (&config.clusters[cluster.index()], &config.services[service.index()]);
-            KnownSerial(cluster.name.clone(), service.name.clone(), serial.map(|serial| serial.0), rate, k)
-        });
-        Self { demand, loads: loads.collect(), serials: serials.collect() }
+        let (serials, wishes) = (by_name(config, serials.followed()), by_name(config, wishes.followed()));
+        Self { demand, loads: loads.collect(), serials, wishes }
     }
 
     /// The reports that `config` has a place for, each with the time of its arrival.
@@ -68,12 +77,27 @@ impl Knowledge {
     }
 
     pub(super) fn spreading(&self, config: &Config) -> Spreading {
-        let services = config.services.iter().enumerate();
-        let services: HashMap<_, _> = services.map(|(index, it)| (&it.name, ServiceId::from_index(index))).collect();
-        let clusters = |name: &str| config.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(name)).ok();
-        Spreading::following(self.serials.iter().filter_map(|KnownSerial(cluster, service, serial, rate, k)| {
-            let (cluster, service) = (ClusterId::from_index(clusters(cluster)?), *services.get(service)?);
-            Some((Hosting { cluster, service, serial: serial.map(Serial) }, *rate, *k))
-        }))
+        Spreading::following(by_id(config, &self.serials))
     }
+
+    pub(super) fn opening(&self, config: &Config) -> Opening {
+        Opening::following(by_id(config, &self.wishes))
+    }
+}
+
+fn by_name<T>(config: &Config, serials: impl Iterator<Item = (Hosting, f64, T)>) -> Vec<KnownSerial<T>> {
+    let known = serials.map(|(Hosting { cluster, service, serial }, rate, choice)| {
+        let (cluster, service) = (&config.clusters[cluster.index()], &config.services[service.index()]);
+        KnownSerial(cluster.name.clone(), service.name.clone(), serial.map(|serial| serial.0), rate, choice)
+    });
+    known.collect()
+}
+
+fn by_id<T: Copy>(config: &Config, serials: &[KnownSerial<T>]) -> impl Iterator<Item = (Hosting, f64, T)> {
+    let services = config.services.iter().enumerate();
+    let services: HashMap<_, _> = services.map(|(index, it)| (&it.name, ServiceId::from_index(index))).collect();
+    serials.iter().filter_map(move |KnownSerial(cluster, service, serial, rate, choice)| {
+        let cluster = ClusterId::from_index(config.clusters.binary_search_by(|it| it.name.cmp(cluster)).ok()?);
+        Some((Hosting { cluster, service: *services.get(service)?, serial: serial.map(Serial) }, *rate, *choice))
+    })
 }

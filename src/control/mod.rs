@@ -3,6 +3,8 @@
 //! It has no clock. Times are durations since any fixed start, so tests and simulations run it on virtual time.
 
 mod bounding;
+mod company;
+mod decided;
 mod demand;
 mod drain;
 mod explain;
@@ -11,6 +13,7 @@ mod failover;
 mod feedback_tests;
 mod knowledge;
 mod lists;
+mod opening;
 #[cfg(test)]
 mod optimum_tests;
 mod placement;
@@ -28,8 +31,10 @@ mod tests;
 mod translation;
 mod warming;
 
+pub use company::{Company, Contribution, Directive, News, Tally};
+pub use decided::Decided;
 pub use demand::Learned;
-pub use drain::{Drain, DrainTarget, Drained, Drains, InvalidDrain, Progress, Stranding, Terms, strandings};
+pub use drain::{Drain, DrainTarget, Drained, Drains, InvalidDrain, Progress, Reach, Stranding, Terms, strandings};
 pub use explain::{Candidate, Limit, Role, Standing};
 pub use knowledge::Knowledge;
 pub use placement::{Placer, Splits};

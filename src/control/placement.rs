@@ -179,7 +179,9 @@ impl Placer {
             let seat = match allocated.next_if(|(listed, _)| listed.id == id) {
                 Some((_, &Some(seat))) => Some(seat),
                 Some(_) if splits.contains_key(&id) => None,
-                _ => listed(id, unit).and_then(|(listed, reach)| idle.seat(lists.ranking.quotes(listed), unit, reach)),
+                _ => listed(id, unit).and_then(|(listed, reach)| {
+                    idle.seat(lists.ranking.quotes(listed), market.reaches[reach as usize].class, reach)
+                }),
             };
             if let Some(cluster) = seat {
                 seats.set(id, &[(cluster, 1.0)], market.rank > 0);
@@ -204,7 +206,7 @@ impl Placer {
             let mut choices = self.map.choices(network, class).iter().map(|choice| choice.cluster);
             let first = choices.find(|&cluster| self.as_if_healthy.pools.can_serve(cluster, class, family));
             for (cluster, share) in seats.shares(id) {
-                clusters[cluster.index()].class_demand[class.index()] += demand * share;
+                clusters[cluster.index()].class_demand[self.config.declared_class(class).index()] += demand * share;
                 if let Some(first) = first.filter(|&first| first != cluster) {
                     clusters[first.index()].spilled += demand * share;
                 }
@@ -249,8 +251,8 @@ impl IdlePrices {
     }
 
     /// The cheapest of the unit's `quotes`, with prices.
-    fn seat(&self, quotes: impl Iterator<Item = Quote>, unit: MapUnit, reach: u32) -> Option<ClusterId> {
-        let (prices, floor) = (&self.prices[unit.class.index()], self.floors[reach as usize]);
+    fn seat(&self, quotes: impl Iterator<Item = Quote>, class: ClassId, reach: u32) -> Option<ClusterId> {
+        let (prices, floor) = (&self.prices[class.index()], self.floors[reach as usize]);
         let (mut seat, mut least) = (None, Cost::MAX);
         for quote in quotes {
             let priced = quote.cost + prices[quote.cluster.index()];

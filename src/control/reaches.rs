@@ -20,7 +20,10 @@ pub struct Reaches {
 impl Reaches {
     pub fn new(config: &Config, map: &Map) -> Self {
         let classes = || (0..config.classes.len()).map(ClassId::from_index);
-        let whole = |class: ClassId| Reach { class, clusters: config.classes[class.index()].clusters.clone() };
+        // A home class takes its room from its parent's limit.
+        let reach =
+            |class, clusters: &[ClusterId]| Reach { class: config.declared_class(class), clusters: clusters.into() };
+        let whole = |class: ClassId| reach(class, &config.classes[class.index()].clusters);
         let mut allowed: Vec<_> = classes().map(whole).collect();
         let unused = allowed.len() as u32;
         allowed.push(Reach { class: ClassId(0), clusters: Vec::new() });
@@ -38,7 +41,7 @@ impl Reaches {
                     map.all_choices(network, class).iter().map(|choice| choice.cluster).collect();
                 clusters.sort_unstable();
                 *known.entry((class, clusters)).or_insert_with_key(|(_, clusters)| {
-                    allowed.push(Reach { class, clusters: clusters.clone() });
+                    allowed.push(reach(class, clusters));
                     allowed.len() as u32 - 1
                 })
             }));

@@ -33,12 +33,14 @@ pub struct ClusterState {
     pub ceiling: Option<f64>,
     /// What was allocated to it.
     pub demand: f64,
-    /// The same, by class.
+    /// The same, by class. That of a home class is in its parent's.
     pub class_demand: Vec<f64>,
     /// Demand that ranks it first and is seated elsewhere.
     pub spilled: f64,
     /// Serials that a server over its share has passed to their next servers.
     pub passed_serials: usize,
+    /// Serials with their home elsewhere that it is opened for.
+    pub opened_serials: usize,
     /// Load that no answer of ours accounts for. It uses up capacity.
     pub unsteered: f64,
     /// As reported; `None` without a fresh report.

@@ -74,6 +74,16 @@ impl Spreading {
         spreads
     }
 
+    /// Takes another control's k for each serial, so that it can go on from them.
+    pub fn adopt(&mut self, spreads: &Spreads) {
+        let least_rate = self.least_rate();
+        self.serials.retain(|_, followed| {
+            followed.spread = Spread::default();
+            followed.rate > least_rate
+        });
+        spreads.iter().for_each(|(&hosting, &k)| self.serials.entry(hosting).or_default().spread = Spread::at(k));
+    }
+
     pub fn translated(self, translation: &Translation) -> Self {
         let serials = self.serials.into_iter().filter_map(|(hosting, it)| Some((translation.hosting(hosting)?, it)));
         Self { serials: serials.collect() }

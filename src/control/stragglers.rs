@@ -30,6 +30,7 @@ impl Stragglers {
         earlier.add_to(&mut old);
         counted.units.extend(old.units.into_iter().filter_map(|(unit, count)| Some((translation.unit(unit)?, count))));
         counted.samples.extend(old.samples.into_iter().filter_map(|(it, each)| Some((translation.hosting(it)?, each))));
+        counted.wishes.extend(old.wishes.into_iter().filter_map(|(it, each)| Some((translation.hosting(it)?, each))));
         for (index, count) in old.clusters.into_iter().enumerate().filter(|&(_, count)| count > 0) {
             if let Some(cluster) = translation.ids.cluster(ClusterId::from_index(index)) {
                 counted.clusters[cluster.index()] += count;

@@ -139,7 +139,7 @@ fn health(config: &Config, healthy: &impl Fn(ServerId, Family) -> bool) -> impl 
     config.servers.iter().enumerate().map(move |(index, server)| {
         Family::BOTH.map(|family| {
             server.origin != Origin::Joining
-                && server.address(family).is_some()
+                && server.has_family(family)
                 && healthy(ServerId::from_index(index), family)
         })
     })

@@ -1,6 +1,8 @@
 //! The control loop and steering together, on virtual time.
 
+mod company;
 mod draining;
+mod homes;
 
 use std::collections::{BTreeMap, HashSet};
 use std::net::IpAddr;
@@ -65,7 +67,11 @@ impl Bench {
         let mut diagnostics = Diagnostics::default();
         let map = Map::load(&config, &mut diagnostics);
         assert_eq!(diagnostics.errors(), 0, "{diagnostics}");
-        let mut control = Control::new(Arc::new(config), Arc::new(map), 1);
+        Self::on(Arc::new(config), Arc::new(map))
+    }
+
+    fn on(config: Arc<Config>, map: Arc<Map>) -> Self {
+        let mut control = Control::new(config, map, 1);
         let round = control.step(|_, _| true, Duration::ZERO);
         Self { control, round, down: HashSet::new(), now: Duration::ZERO, random: Rng::with_seed(1) }
     }

@@ -78,7 +78,7 @@ impl Warming {
 
 fn period(config: &Config) -> Duration {
     config.allocation.warm_up.unwrap_or_else(|| {
-        let ttl = config.services.iter().map(|service| service.ttl).max().unwrap_or(0);
+        let ttl = config.services.iter().filter(|it| it.refer.is_none()).map(|service| service.ttl).max().unwrap_or(0);
         (Duration::from_secs(ttl.into()) * TTLS).clamp(SHORTEST, LONGEST)
     })
 }

@@ -38,7 +38,8 @@ impl View {
         for audience in &AUDIENCES {
             let name = world::EXAMPLE_NAME.parse().map_err(|error| anyhow!("{error}"))?;
             let client = Client(audience.subnet.into());
-            let question = Question { name, query_type: QueryType(Family::V4), client, resolver: None, why_not: None };
+            let question =
+                Question { name, query_type: QueryType(Family::V4), client, resolver: None, why_not: None, path: None };
             routes.push(Route { city: audience.city, candidates: router.explain(&question)?.clusters });
         }
         // After the routes, so that a move is never told before the failure that caused it.

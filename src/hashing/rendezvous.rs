@@ -5,7 +5,7 @@
 use std::hint::select_unpredictable;
 
 use arrayvec::ArrayVec;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::logarithm::negative_log2;
 use crate::config::{MAX_ANSWERS, Serial};
@@ -18,6 +18,11 @@ impl Content {
     /// A serial stands for the same content in every service. A name without one goes by its service's name.
     pub fn new(service_name: &str, serial: Option<Serial>) -> Self {
         Self(serial.map_or_else(|| xxh3_64(service_name.as_bytes()), |serial| xxh3_64(&serial.0.to_be_bytes())))
+    }
+
+    /// One object within this content.
+    pub fn object(self, path: &str) -> Self {
+        Self(xxh3_64_with_seed(path.as_bytes(), self.0))
     }
 }
 

@@ -3,6 +3,7 @@
 mod bequest;
 mod connection;
 mod failure;
+mod hosts;
 mod http;
 mod icmp;
 mod keeping;
@@ -15,6 +16,7 @@ mod target;
 mod tests;
 mod tls;
 mod verdict;
+mod votes;
 
 pub use bequest::KnownVerdict;
 pub use icmp::{IcmpError, Pinger, explain_icmp_error};
@@ -22,3 +24,4 @@ pub use monitor::{Health, Watch};
 pub use plan::Probes;
 pub use target::{OnChange, ProbeCounts};
 pub use verdict::HealthState;
+pub use votes::{Ballot, Candidate, Findings};

@@ -1,7 +1,7 @@
 //! Starts the probes of a config, and gives their verdicts.
 
 use std::collections::HashMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -17,7 +17,7 @@ use super::plan::{Probes, Subject};
 use super::prober::Prober;
 use super::target::{Context, OnChange, ProbeCounts, Progress, Target};
 use super::verdict::{HealthState, Verdict};
-use crate::config::{CheckId, Family, ServerId};
+use crate::config::{CheckId, Endpoint, Family, ServerId};
 use crate::system;
 
 /// The gap between first probes: the steady rate of 10,000 servers at 5 s. It spares the network a burst, yet a
@@ -114,7 +114,11 @@ impl Health {
         server: &str,
     ) -> Option<Watch> {
         let prober = Arc::clone(&self.for_joining.get(&(check, Family::of(address)))?.0);
-        let subject = Subject { prober, address, servers: vec![(cluster.to_owned(), server.to_owned())] };
+        let subject = Subject {
+            prober,
+            address: Endpoint::Address(address),
+            servers: vec![(cluster.to_owned(), server.to_owned())],
+        };
         let mut progress = match previous.filter(|it| identity(&it.target.subject) == identity(&subject)) {
             Some(previous) => previous.target.progress().clone(),
             None => Progress { verdict: Verdict::undecided(), due: Instant::now(), lane: Lane::Prompt },
@@ -159,10 +163,16 @@ impl Drop for Watch {
 
 fn open_pinger(probes: &Probes) -> Result<Pinger, IcmpError> {
     let mut pinger = Pinger::default();
-    let configured = probes.subjects.iter().map(|subject| (&subject.prober, &subject.address));
-    let joining = probes.for_joining.values().map(|(prober, address)| (prober, address));
+    let configured = probes.subjects.iter().map(|subject| (&subject.prober, subject.address.address()));
+    let joining = probes.for_joining.values().map(|(prober, address)| (prober, Some(*address)));
     for (prober, address) in configured.chain(joining).filter(|(prober, _)| prober.is_icmp()) {
-        pinger.open(*address).map_err(|cause| IcmpError { check: prober.name.clone(), cause })?;
+        if address.is_none() {
+            // A host may resolve to either family, and this machine may lack IPv6.
+            pinger.open(Ipv6Addr::UNSPECIFIED.into()).ok();
+        }
+        pinger
+            .open(address.unwrap_or(Ipv4Addr::UNSPECIFIED.into()))
+            .map_err(|cause| IcmpError { check: prober.name.clone(), cause })?;
     }
     Ok(pinger)
 }
@@ -188,6 +198,6 @@ fn schedule(subjects: Vec<Subject>, previous: Option<&Health>) -> Vec<Arc<Target
     targets.collect()
 }
 
-fn identity(subject: &Subject) -> (Arc<str>, IpAddr) {
-    (Arc::clone(&subject.prober.question), subject.address)
+fn identity(subject: &Subject) -> (Arc<str>, Endpoint) {
+    (Arc::clone(&subject.prober.question), subject.address.clone())
 }

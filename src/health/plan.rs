@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use super::hosts;
 use super::prober::Prober;
 use super::tls::SystemRoots;
-use crate::config::{CheckId, Config, Family, Server, ServerId};
+use crate::config::{CheckId, Config, Endpoint, Family, Server, ServerId};
 use crate::input::Diagnostics;
 
 /// The probes of one config, not yet started.
@@ -21,7 +22,7 @@ pub struct Probes {
 /// One check of one address. Servers that have both in common share its probes.
 pub(super) struct Subject {
     pub(super) prober: Arc<Prober>,
-    pub(super) address: IpAddr,
+    pub(super) address: Endpoint,
     /// The names of each cluster and server that depend on it, for the log.
     pub(super) servers: Vec<(String, String)>,
 }
@@ -45,8 +46,19 @@ impl Probes {
             let Some(check) = server.check else { continue };
             let Some(prober) = &probers[check.index()] else { continue };
             let names = (config.clusters[server.cluster.index()].name.clone(), server.name.clone());
+            if let Some(host) = &server.host {
+                let name = hosts::probed_name(config, host);
+                let prober = Prober::new(&hosts::asking_for(&config.checks[check.index()], &name), &mut system_roots);
+                let Ok(prober) = prober.map(Arc::new).map_err(|error| diagnostics.push(error)) else { continue };
+                let address = server.probe_address.map_or(Endpoint::Host(name), Endpoint::Address);
+                let position = probes.subjects.len();
+                probes.positions.extend(Family::BOTH.map(|family| ((ServerId::from_index(index), family), position)));
+                probes.subjects.push(Subject { prober, address, servers: vec![names] });
+                continue;
+            }
             for (family, address) in probed_addresses(server) {
                 let position = *known.entry((check, address)).or_insert_with(|| {
+                    let address = Endpoint::Address(address);
                     probes.subjects.push(Subject { prober: Arc::clone(prober), address, servers: Vec::new() });
                     probes.subjects.len() - 1
                 });

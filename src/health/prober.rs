@@ -9,12 +9,13 @@ use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 
 use super::failure::Failure;
+use super::hosts;
 use super::http::HttpProber;
 use super::icmp::Pinger;
 use super::keeping::Keeper;
 use super::tls::SystemRoots;
 use super::verdict::Thresholds;
-use crate::config::{Check, HttpProbe, Probe};
+use crate::config::{Check, Endpoint, HttpProbe, Probe};
 use crate::input::Diagnostic;
 
 pub(super) struct Prober {
@@ -64,9 +65,20 @@ impl Prober {
     }
 
     /// The timeout covers the whole probe, so a server cannot stretch it by answering a byte at a time.
-    pub(super) async fn probe(&self, address: IpAddr, keeper: Option<&Keeper>, pinger: &Pinger) -> Result<(), Failure> {
+    pub(super) async fn probe(
+        &self,
+        endpoint: &Endpoint,
+        keeper: Option<&Keeper>,
+        pinger: &Pinger,
+    ) -> Result<(), Failure> {
         // Boxed so that a target takes little memory between its probes.
-        let attempt = Box::pin(self.attempt(address, keeper, pinger));
+        let attempt = Box::pin(async move {
+            match endpoint {
+                Endpoint::Address(address) => self.attempt(*address, keeper, pinger).await,
+                // A kept connection could be to an address that the host no longer has.
+                Endpoint::Host(name) => hosts::probe(name, |address| self.attempt(address, None, pinger)).await,
+            }
+        });
         tokio::time::timeout(self.timeout, attempt).await.unwrap_or_else(|_| {
             Err(Failure::new(&format!("timed out after {}", humantime::format_duration(self.timeout))))
         })

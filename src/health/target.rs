@@ -90,7 +90,7 @@ impl Target {
                     due = due.max(self.progress().due);
                 }
                 () = sleep_until(tick_before(due, context.first_tick, prober.interval)), if running.len() < most_running => {
-                    let probe = async { (Instant::now(), prober.probe(*address, keeper.as_ref(), &context.pinger).await) };
+                    let probe = async { (Instant::now(), prober.probe(address, keeper.as_ref(), &context.pinger).await) };
                     let lane = self.progress().lane;
                     running.push_back(context.lanes.run(lane, probe));
                     due = Instant::now() + jittered(prober.interval, 1.0);

@@ -13,7 +13,7 @@ use tokio_rustls::client::TlsStream;
 use super::failure::Failure;
 use crate::config::{NamedFile, ProbeTls};
 use crate::input::Diagnostic;
-use crate::tls::{Authorities, Pinned, provider, read_authorities};
+use crate::tls::{Authorities, Pinned, provider, read_authorities, system_roots};
 
 pub(super) struct Tls {
     connector: TlsConnector,
@@ -57,16 +57,8 @@ impl Tls {
 
 impl SystemRoots {
     fn load(&mut self, check: &str) -> Result<Arc<RootCertStore>, Diagnostic> {
-        let roots = self.0.get_or_insert_with(|| {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-            Arc::new(roots)
-        });
-        if roots.is_empty() {
-            return Err(Diagnostic::error(format!("check {check:?} finds no CA certificates on this system"))
-                .help("install the ca-certificates package, or set `ca_file`"));
-        }
-        Ok(Arc::clone(roots))
+        let roots = self.0.take().map_or_else(|| system_roots(&format!("check {check:?}")), Ok)?;
+        Ok(Arc::clone(self.0.insert(roots)))
     }
 }
 

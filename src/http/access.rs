@@ -21,6 +21,9 @@ pub(super) struct Access {
 /// Who sent a request to one of the agents' routes. These need a token for every method, on loopback too.
 pub(super) struct Caller(Holder);
 
+/// Has shown the ACME token or the admin's, which the ACME routes need for every method, on loopback too.
+pub(super) struct AcmeClient;
+
 /// For the operator's routes. Goes by the method, so that a route cannot be added without its guard.
 pub(super) async fn guard(State(access): State<Access>, request: Request, next: Next) -> Result<Response, Refusal> {
     let Access { router, is_loopback } = access;
@@ -47,6 +50,7 @@ fn admit(
     match identify(keyring, headers) {
         Ok(Holder::Admin) => Ok(()),
         Ok(Holder::Cluster(own)) => Err(forbid(own, "this needs the admin token")),
+        Ok(Holder::Acme) => Err(forbid_acme()),
         Err(_) if is_loopback && matches!(*method, Method::GET | Method::HEAD) => refuse_unknown_host(headers, hosts),
         Err(refusal) => Err(refusal),
     }
@@ -58,6 +62,7 @@ impl Caller {
         match &self.0 {
             Holder::Cluster(own) if **own != *cluster => Err(forbid(own, "it cannot speak for another")),
             Holder::Cluster(_) | Holder::Admin => Ok(()),
+            Holder::Acme => Err(forbid_acme()),
         }
     }
 }
@@ -66,7 +71,21 @@ impl FromRequestParts<Handle> for Caller {
     type Rejection = Refusal;
 
     async fn from_request_parts(request: &mut Parts, router: &Handle) -> Result<Self, Refusal> {
-        identify(&router.keyring.load(), &request.headers).cloned().map(Self)
+        match identify(&router.keyring.load(), &request.headers)? {
+            Holder::Acme => Err(forbid_acme()),
+            holder => Ok(Self(holder.clone())),
+        }
+    }
+}
+
+impl FromRequestParts<Handle> for AcmeClient {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(request: &mut Parts, router: &Handle) -> Result<Self, Refusal> {
+        match identify(&router.keyring.load(), &request.headers)? {
+            Holder::Acme | Holder::Admin => Ok(Self),
+            Holder::Cluster(own) => Err(forbid(own, "this needs the one that `usher acme token` prints")),
+        }
     }
 }
 
@@ -78,6 +97,10 @@ fn identify<'a>(keyring: &'a Keyring, headers: &HeaderMap) -> Result<&'a Holder,
 
 fn forbid(own: &str, reason: &str) -> Refusal {
     Refusal::new(StatusCode::FORBIDDEN, format!("the token is that of cluster \"{own}\"; {reason}"))
+}
+
+fn forbid_acme() -> Refusal {
+    Refusal::new(StatusCode::FORBIDDEN, "the token is that of ACME clients; it serves for /api/v1/acme alone")
 }
 
 fn bearer(headers: &HeaderMap) -> Option<&str> {

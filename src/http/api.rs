@@ -39,6 +39,7 @@ pub(super) struct ExplainParameters {
     query_type: Option<String>,
     resolver: Option<String>,
     why_not: Option<String>,
+    path: Option<String>,
 }
 
 impl FromRequestParts<Handle> for Ready {
@@ -68,6 +69,7 @@ pub(super) async fn explain(
         client: parse("client", &parameters.client)?,
         resolver: parameters.resolver.map(|resolver| parse("resolver", &resolver)).transpose()?,
         why_not: parameters.why_not,
+        path: parameters.path.map(|path| parse("path", &path)).transpose()?,
     };
     let refuse = |error| match error {
         ExplainError::NotSteered(_) => Refusal::new(StatusCode::NOT_FOUND, error),
@@ -112,7 +114,7 @@ pub(super) fn failed() -> Response {
     Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, "the request failed; see the router's log").into_response()
 }
 
-fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Result<T, Refusal> {
+pub(super) fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Result<T, Refusal> {
     text.parse().map_err(|error| Refusal::bad_request(format!("{parameter}: {error}")))
 }
 

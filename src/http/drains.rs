@@ -1,22 +1,21 @@
 //! The routes that list, order and lift drains.
 
-use std::io::ErrorKind;
-use std::thread;
 use std::time::Duration;
 
 use axum::Json;
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, Request};
 use axum::http::StatusCode;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::Semaphore;
 
-use super::api::{Ready, failed, off_runtime, parse_object, read_body};
+use super::api::{Ready, off_runtime, parse_object, read_body};
 use super::error::Refusal;
+use super::orders::{on_own_thread, status_of_write};
 use crate::control::{DrainTarget, InvalidDrain, Terms};
-use crate::router::{DrainError, DrainOrder, DrainStatus, StoreError};
+use crate::router::{ChangeError, DrainError, DrainOrder, DrainStatus, StoreError};
 
 /// Each may hold two plans in memory. With two, an order in an emergency need not wait for a dry run.
 static ORDERS_IN_HAND: Semaphore = Semaphore::const_new(2);
@@ -42,12 +41,18 @@ pub(super) struct DrainParameters {
     force: bool,
     #[serde(default)]
     dry_run: bool,
+    /// For this node of a fleet alone.
+    #[serde(default)]
+    local: bool,
 }
 
-/// There are none, and `dry_run` must not be taken for one.
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct UndrainParameters {}
+pub(super) struct UndrainParameters {
+    /// For this node of a fleet alone.
+    #[serde(default)]
+    local: bool,
+}
 
 pub(super) async fn list(Ready(live): Ready) -> Response {
     off_runtime(move || Json(DrainList { drains: live.drains() })).await
@@ -66,8 +71,9 @@ pub(super) async fn drain(
         body => parse_object(body, "drain", r#"{"reason": "new switches", "ramp_seconds": 300}"#)?,
     };
     let terms = body.into_terms().map_err(|error| refuse(error.into()))?;
-    let order = DrainOrder { target, terms, is_forced: parameters.force, is_dry_run: parameters.dry_run };
-    Ok(on_own_thread(move || {
+    let DrainParameters { force: is_forced, dry_run: is_dry_run, local: is_local } = parameters;
+    let order = DrainOrder { target, terms, is_forced, is_dry_run, is_local };
+    Ok(on_own_thread(&ORDERS_IN_HAND, move || {
         let outcome = live.drain(&order).map_err(refuse)?;
         Ok::<_, Refusal>((if outcome.error.is_some() { StatusCode::CONFLICT } else { StatusCode::OK }, Json(outcome)))
     })
@@ -79,22 +85,9 @@ pub(super) async fn undrain(
     path: Result<Path<String>, PathRejection>,
     parameters: Result<Query<UndrainParameters>, QueryRejection>,
 ) -> Result<Response, Refusal> {
-    parameters.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
+    let Query(parameters) = parameters.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
     let target = target(path)?;
-    Ok(on_own_thread(move || live.undrain(&target).map(Json).map_err(refuse)).await)
-}
-
-/// On the runtime's few threads, orders that wait for a disk would hold up every scrape, and scrapes every order.
-async fn on_own_thread<R: IntoResponse>(order: impl FnOnce() -> R + Send + 'static) -> Response {
-    let (turn, (reply, response)) = (ORDERS_IN_HAND.acquire().await, oneshot::channel());
-    let carry_out = move || {
-        let _turn = turn;
-        let _ = reply.send(order().into_response());
-    };
-    if let Err(error) = thread::Builder::new().name("usher-order".to_owned()).spawn(carry_out) {
-        tracing::error!(%error, "cannot start a thread for a drain");
-    }
-    response.await.unwrap_or_else(|_| failed())
+    Ok(on_own_thread(&ORDERS_IN_HAND, move || live.undrain(&target, parameters.local).map(Json).map_err(refuse)).await)
 }
 
 impl DrainBody {
@@ -114,11 +107,15 @@ fn target(path: Result<Path<String>, PathRejection>) -> Result<DrainTarget, Refu
 }
 
 fn refuse(error: DrainError) -> Refusal {
-    let is_full = |kind| matches!(kind, ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge);
     let status = match &error {
-        DrainError::Unknown(_) | DrainError::Invalid(_) => StatusCode::UNPROCESSABLE_ENTITY,
-        DrainError::Store(StoreError::Write(error)) if is_full(error.kind()) => StatusCode::INSUFFICIENT_STORAGE,
-        DrainError::Store(_) | DrainError::Preview(_) | DrainError::LatePreview(_) | DrainError::NotInForce => {
+        DrainError::Unknown(_) | DrainError::Invalid(_) | DrainError::Change(ChangeError::Invalid(_)) => {
+            StatusCode::UNPROCESSABLE_ENTITY
+        }
+        DrainError::Change(ChangeError::Share(_)) => StatusCode::SERVICE_UNAVAILABLE,
+        DrainError::Change(ChangeError::Store(StoreError::Write(error)) | ChangeError::SharedOnly(error)) => {
+            status_of_write(error)
+        }
+        DrainError::Change(_) | DrainError::Preview(_) | DrainError::LatePreview(_) | DrainError::NotInForce => {
             StatusCode::INTERNAL_SERVER_ERROR
         }
     };

@@ -1,6 +1,7 @@
-//! The HTTP listener: the API, the metrics and the health endpoints.
+//! The HTTP listeners: the API, the metrics and the health endpoints, and redirects.
 
 mod access;
+mod acme;
 mod api;
 mod drains;
 mod error;
@@ -8,9 +9,11 @@ mod joining;
 mod latency;
 mod metrics;
 mod openapi;
+mod orders;
 mod origin;
 mod overview;
 mod page;
+mod redirect;
 mod route;
 mod routes;
 mod server;
@@ -18,6 +21,7 @@ mod service;
 mod table;
 mod upgrading;
 
+pub use acme::{AcmeBody, AcmeList, AcmeRemoval};
 pub use drains::DrainBody;
 pub use error::ErrorBody;
 pub use openapi::openapi;

@@ -39,6 +39,7 @@ pub fn openapi() -> Value {
             "schemas": schemas,
             "securitySchemes": {
                 "admin": token("admin.token in state_dir. Reads on a loopback listener need none."),
+                "acme": token("What `usher acme token` prints. It serves for the ACME routes alone."),
                 "cluster": token("What `usher token CLUSTER` prints. It serves for that cluster alone."),
             },
         },
@@ -50,6 +51,7 @@ fn operation(route: &Route, requests: &mut SchemaGenerator, replies: &mut Schema
         Audience::Anyone => json!([]),
         Audience::Operator if route.method.is_safe() => json!([{"admin": []}, {}]),
         Audience::Operator => json!([{"admin": []}]),
+        Audience::Acme => json!([{"acme": []}, {"admin": []}]),
         Audience::Agent => json!([{"cluster": []}, {"admin": []}]),
     };
     let mut operation = json!({

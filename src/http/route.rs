@@ -18,6 +18,8 @@ pub(super) enum Audience {
     Operator,
     /// The handler takes a `Caller`, and asks it about every cluster that the request names.
     Agent,
+    /// The handler takes an `AcmeClient`.
+    Acme,
 }
 
 pub(super) struct Route {

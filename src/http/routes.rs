@@ -22,6 +22,7 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
     routes_for(Audience::Anyone)
         .merge(routes_for(Audience::Operator).route_layer(from_fn_with_state(access, guard)))
         .merge(routes_for(Audience::Agent))
+        .merge(routes_for(Audience::Acme))
         .merge(page::routes(is_loopback))
         .fallback(async || Refusal::new(StatusCode::NOT_FOUND, "no such path; GET /api lists them"))
         .method_not_allowed_fallback(async || {

@@ -8,8 +8,11 @@ use std::pin::pin;
 use std::time::Duration;
 use std::{fs, io};
 
+use axum::extract::{ConnectInfo, Request};
 use futures_util::FutureExt;
+use hyper::body::Incoming;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -19,6 +22,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 
+use super::redirect;
 use super::routes::routes;
 use crate::config::{Config, Contact};
 use crate::router::Handle;
@@ -50,21 +54,32 @@ pub struct Listener {
     address: SocketAddr,
     state: StateDir,
     is_any_port: bool,
+    redirects: Option<redirect::Listeners>,
 }
 
-/// The running listener. Dropping it closes it and its connections.
+/// The running listeners. Dropping it closes them and their connections.
 pub struct Server {
     address: SocketAddr,
     address_file: Option<PathBuf>,
     phase: watch::Sender<Phase>,
-    task: AbortHandle,
+    tasks: Vec<AbortHandle>,
+    _redirecting: Option<redirect::Thread>,
+}
+
+/// How one socket takes connections.
+#[derive(Clone)]
+pub(super) struct Terms {
+    pub limit: usize,
+    pub tls: Option<TlsAcceptor>,
+    /// Whether it heeds a [`Pause`]. One whose requests change nothing need not.
+    pub pauses: bool,
 }
 
 /// While it exists, new connections wait in the socket's queue.
 pub struct Pause(watch::Sender<Phase>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Phase {
+pub(super) enum Phase {
     Accepting,
     Paused,
     /// Another process has the socket.
@@ -84,7 +99,8 @@ impl Listener {
     pub fn bind(config: &Config, sockets: &mut Sockets) -> Result<Self, ListenError> {
         let socket = TcpListener::from_std(transport::listen(Purpose::Http, config.http.listen, sockets)?)?;
         let (state, is_any_port) = (StateDir::new(&config.state_dir), config.http.listen.port() == 0);
-        Ok(Self { address: socket.local_addr()?, socket, state, is_any_port })
+        let redirects = redirect::Listeners::bind(&config.redirect, sockets)?;
+        Ok(Self { address: socket.local_addr()?, socket, state, is_any_port, redirects })
     }
 
     /// Leaves in the state folder what commands need in order to reach it.
@@ -98,15 +114,17 @@ impl Listener {
     }
 
     pub fn serve(self, router: Handle) -> Server {
-        let Self { socket, address, state, is_any_port } = self;
+        let Self { socket, address, state, is_any_port, redirects } = self;
         let tls = router.identity.as_ref().map(|identity| TlsAcceptor::from(identity.server_config(&["http/1.1"])));
-        let routes = routes(router, address.ip().to_canonical().is_loopback());
+        let routes = routes(router.clone(), address.ip().to_canonical().is_loopback());
         tracing::info!(%address, tls = tls.is_some(), "listening for HTTP");
         let limit = system::raise_descriptor_limit() / DESCRIPTORS_PER_CONNECTION;
         let limit = limit.clamp(*MAX_CONNECTIONS.start(), *MAX_CONNECTIONS.end());
         let (phase, phases) = watch::channel(Phase::Accepting);
-        let task = tokio::spawn(accept(socket, limit, tls, routes, phases)).abort_handle();
-        Server { address, address_file: is_any_port.then(|| state.path_of(ADDRESS_FILE)), phase, task }
+        let (_redirecting, tasks) = redirects.map(|redirects| redirects.serve(&router, limit, &phases)).unzip();
+        let mut tasks = tasks.unwrap_or_default();
+        tasks.push(tokio::spawn(accept(socket, Terms { limit, tls, pauses: true }, routes, phases)).abort_handle());
+        Server { address, address_file: is_any_port.then(|| state.path_of(ADDRESS_FILE)), phase, tasks, _redirecting }
     }
 }
 
@@ -129,13 +147,13 @@ impl Server {
 
     /// Whether it has retired, and its last connection has ended.
     pub fn is_finished(&self) -> bool {
-        self.task.is_finished()
+        self.tasks.iter().all(AbortHandle::is_finished)
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.task.abort();
+        self.tasks.iter().for_each(AbortHandle::abort);
         if let Some(path) = &self.address_file {
             let _ = fs::remove_file(path);
         }
@@ -163,10 +181,9 @@ pub fn local_address(contact: &Contact) -> Option<SocketAddr> {
     Some(address)
 }
 
-async fn accept(
+pub(super) async fn accept(
     listener: TcpListener,
-    limit: usize,
-    tls: Option<TlsAcceptor>,
+    Terms { limit, tls, pauses }: Terms,
     routes: axum::Router,
     mut phases: watch::Receiver<Phase>,
 ) {
@@ -178,10 +195,10 @@ async fn accept(
             biased;
             () = std::future::ready(()), if phase == Phase::Retired => break,
             changed = phases.changed() => if changed.is_ok() { continue } else { return },
-            accepted = listener.accept(), if phase == Phase::Accepting => accepted,
+            accepted = listener.accept(), if phase == Phase::Accepting || !pauses => accepted,
         };
-        let stream = match accepted {
-            Ok((stream, _)) => stream,
+        let (stream, peer) = match accepted {
+            Ok(accepted) => accepted,
             Err(error) => {
                 tracing::debug!(%error, "cannot accept an HTTP connection");
                 sleep(ERROR_PAUSE).await;
@@ -197,17 +214,23 @@ async fn accept(
         {
             oldest.abort();
         }
-        let connection = greet(stream, tls.clone(), routes.clone(), phases.clone());
+        let connection = greet(stream, peer, tls.clone(), routes.clone(), phases.clone());
         oldest_first.insert(number, tasks.spawn(connection.map(move |()| number)));
     }
     drop(listener);
     let _ = timeout(LINGER, async { while tasks.join_next().await.is_some() {} }).await;
 }
 
-async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>, routes: axum::Router, phases: watch::Receiver<Phase>) {
-    let Some(tls) = tls else { return converse(stream, routes, phases).await };
+async fn greet(
+    stream: TcpStream,
+    peer: SocketAddr,
+    tls: Option<TlsAcceptor>,
+    routes: axum::Router,
+    phases: watch::Receiver<Phase>,
+) {
+    let Some(tls) = tls else { return converse(stream, peer, routes, phases).await };
     match timeout(HEADER_TIMEOUT, tls.accept(stream)).await {
-        Ok(Ok(stream)) => converse(stream, routes, phases).await,
+        Ok(Ok(stream)) => converse(stream, peer, routes, phases).await,
         Ok(Err(error)) => tracing::debug!(%error, "a TLS handshake failed"),
         Err(_) => tracing::debug!("a TLS handshake took too long"),
     }
@@ -215,15 +238,21 @@ async fn greet(stream: TcpStream, tls: Option<TlsAcceptor>, routes: axum::Router
 
 async fn converse(
     stream: impl AsyncRead + AsyncWrite + Unpin,
+    peer: SocketAddr,
     routes: axum::Router,
     mut phases: watch::Receiver<Phase>,
 ) {
+    let routes = TowerToHyperService::new(routes);
+    let service = service_fn(move |mut request: Request<Incoming>| {
+        request.extensions_mut().insert(ConnectInfo(peer));
+        routes.call(request)
+    });
     let connection = http1::Builder::new()
         .timer(TokioTimer::new())
         .header_read_timeout(HEADER_TIMEOUT)
         .max_buf_size(MAX_HEADER_BYTES)
         .half_close(true)
-        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(routes));
+        .serve_connection(TokioIo::new(stream), service);
     let mut connection = pin!(connection);
     let last_call = async {
         let _ = phases.wait_for(|phase| *phase == Phase::Retired).await;
@@ -252,7 +281,7 @@ mod tests {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
         let (_phase, phases) = watch::channel(Phase::Accepting);
         let address = listener.local_addr().unwrap();
-        tokio::spawn(accept(listener, 2, None, axum::Router::new(), phases));
+        tokio::spawn(accept(listener, Terms { limit: 2, tls: None, pauses: true }, axum::Router::new(), phases));
         let mut streams = Vec::new();
         for _ in 0..3 {
             let mut stream = TcpStream::connect(address).await.unwrap();

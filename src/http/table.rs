@@ -5,15 +5,15 @@
 
 use axum::http::{Method, StatusCode};
 
-use super::route::Audience::{Agent, Anyone, Operator};
+use super::route::Audience::{Acme, Agent, Anyone, Operator};
 use super::route::Route;
-use super::{api, drains, joining, latency, overview, service, upgrading};
+use super::{acme, api, drains, joining, latency, overview, service, upgrading};
 use crate::config::Announcement;
 use crate::plan::Observed;
 use crate::router::status::Status;
 use crate::router::{
-    ClusterDetail, DrainOutcome, Explanation, LoadReport, Overview, PingTargets, PostedRoundTrip, Reloaded, Undrained,
-    Upgraded,
+    ClusterDetail, DrainOutcome, Explanation, LoadReport, Overview, PingTargets, Posted, PostedRoundTrip, Reloaded,
+    Undrained, Upgraded,
 };
 
 const OK: StatusCode = StatusCode::OK;
@@ -54,6 +54,7 @@ pub(super) fn table() -> Vec<Route> {
             .json::<DrainOutcome>(StatusCode::CONFLICT),
         Route::new(Method::DELETE, "/api/v1/drains/{*target}", Operator, drains::undrain)
             .named("undrain", "lifts a drain")
+            .query::<drains::UndrainParameters>()
             .json::<Undrained>(OK),
         Route::new(Method::POST, "/api/v1/reload", Operator, api::reload)
             .named("reload", "reads the config and its files again")
@@ -81,6 +82,16 @@ pub(super) fn table() -> Vec<Route> {
         Route::new(Method::DELETE, "/api/v1/servers/{cluster}/{name}", Agent, joining::leave)
             .named("leave", "a joined server leaves")
             .no_content(),
+        Route::new(Method::GET, "/api/v1/acme", Acme, acme::list)
+            .named("listAcmeTokens", "the tokens of dns-01 challenges")
+            .json::<acme::AcmeList>(OK),
+        Route::new(Method::PUT, "/api/v1/acme/{domain}/{token}", Acme, acme::add)
+            .named("addAcmeToken", "serves a token until it expires")
+            .optional_body::<acme::AcmeBody>()
+            .json::<Posted>(OK),
+        Route::new(Method::DELETE, "/api/v1/acme/{domain}/{token}", Acme, acme::remove)
+            .named("removeAcmeToken", "stops serving a token")
+            .json::<acme::AcmeRemoval>(OK),
     ]
 }
 

@@ -47,7 +47,7 @@ impl Converted {
         let texts: HashMap<_, _> = self.zones.iter().map(|zone| (folder.join(&zone.path), &zone.text)).collect();
         let listed = |zone: &ZoneFile| {
             let file = NamedFile { path: folder.join(&zone.path), span: source.span(0..0) };
-            Some(Zone { name: parse_origin(&zone.origin).ok()?, file })
+            Some(Zone { name: parse_origin(&zone.origin).ok()?, file, dnssec: Default::default() })
         };
         let read = |zone: &Zone, diagnostics: &mut Diagnostics| {
             let source = Source::new(&zone.file.path, texts[&zone.file.path]);

@@ -1,6 +1,6 @@
 //! The map as the files give it. It is large, so every map that measurements derive from it shares it.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use super::citations::Citations;
@@ -45,6 +45,8 @@ pub struct Base {
     lists: Vec<Stretch>,
     choices: Vec<Choice>,
     pub geo_build_time: Option<SystemTime>,
+    /// Only a fleet needs it.
+    pub digest: OnceLock<u64>,
 }
 
 /// Where a list starts in `Base::choices`, and in the lowest byte its length.
@@ -121,6 +123,7 @@ impl Base {
             lists: Vec::new(),
             choices: Vec::new(),
             geo_build_time,
+            digest: OnceLock::new(),
         };
         map.rank_all();
         map

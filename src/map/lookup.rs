@@ -8,6 +8,7 @@ use std::net::IpAddr;
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
+use xxhash_rust::xxh3::Xxh3;
 
 use super::network::NetworkId;
 use super::search::{Located, MAX_TOGETHER, Tree, scope};
@@ -85,6 +86,12 @@ impl Lookup {
         let leaves = ipv4.iter().filter(|(slot, _)| slot.tag() != Slot::DEEPER);
         networks.extend(leaves.map(|(slot, _)| NetworkId(slot.value())));
         networks
+    }
+
+    pub fn digest(&self, hasher: &mut Xxh3) {
+        self.root.iter().chain(self.pages.iter().flatten()).for_each(|slot| hasher.update(&slot.0.to_le_bytes()));
+        self.ipv6.digest(hasher);
+        self.shared.digest(hasher);
     }
 
     #[inline]

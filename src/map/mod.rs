@@ -23,6 +23,7 @@ mod ranking;
 mod record;
 mod score;
 mod search;
+mod sharing;
 mod sources;
 mod space;
 mod sphere;
@@ -40,4 +41,6 @@ pub use place::Place;
 pub use ranking::Choice;
 pub use score::Basis;
 pub use search::{Located, MAX_TOGETHER};
+#[cfg(test)]
+pub use sharing::Adjustments;
 pub use view::{Map, WinningRule};

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::config::ClusterId;
 
 /// Light in fibre takes 10 µs to go a kilometre and back, and routes are about half again as long as the great circle.
@@ -53,7 +55,7 @@ impl fmt::Display for Score {
 }
 
 /// What put a cluster where it is on a list.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Basis {
     Rule,
     Measured,

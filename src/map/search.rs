@@ -3,6 +3,7 @@
 use std::hint::black_box;
 
 use arrayvec::ArrayVec;
+use xxhash_rust::xxh3::Xxh3;
 
 use super::network::NetworkId;
 use super::space::Runs;
@@ -73,6 +74,13 @@ impl<K: Key> Tree<K> {
         let before = run.checked_sub(1).map(|before| self.lasts[before].into());
         let after = (self.lasts[run] < K::MAX).then(|| self.lasts[run].into() + 1);
         Located { network: self.networks[run], scope: scope(key, before, after) }
+    }
+
+    pub fn digest(&self, hasher: &mut Xxh3) {
+        for (&last, network) in self.lasts.iter().zip(&self.networks) {
+            hasher.update(&last.into().to_le_bytes());
+            hasher.update(&network.0.to_le_bytes());
+        }
     }
 
     /// The networks of the first [`MAX_TOGETHER`] keys. All go down a level together, so their cache misses overlap.

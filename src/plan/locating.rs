@@ -55,7 +55,7 @@ pub fn locate(scenario: &Scenario, rows: &[Row], scales: &[Scale]) -> Located {
         let known = row
             .network
             .and_then(|known| by_key.get(&known.key).copied().filter(|&id| !known.is_one_block || is_whole(id)));
-        let class = config.class_named(&row.class).ok();
+        let class = config.class_of_demand(&row.class);
         let key = (listing(row), known);
         let weights =
             walked.get(&key).cloned().unwrap_or_else(|| walker.walk(row.prefix, &own_stretches(row, &listed), known));

@@ -94,7 +94,7 @@ impl<'a> Outcome<'a> {
             let (unit, is_down) = (units.get(id), seats.is_down(id));
             stranded += if is_down { demand } else { 0.0 };
             for (cluster, part) in divide(demand, id, &seats, &splits) {
-                class_demands[cluster.index()][unit.class.index()] += part;
+                class_demands[cluster.index()][config.declared_class(unit.class).index()] += part;
                 match round_trip(scenario, unit, cluster) {
                     _ if is_down => {}
                     Some(round_trip) => timed.push((round_trip, part)),

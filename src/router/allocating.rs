@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::courtesy::in_spare_time;
+use super::fleet::{Briefing, Debriefing, Participant};
 use super::roster::{Roster, Verdicts};
 use super::saving::Saver;
 use super::snapshot::Generation;
@@ -28,6 +29,8 @@ pub(super) struct Order {
     pub drained: Arc<Drained>,
     /// Each with the time of its arrival.
     pub reports: Vec<(Report, Instant)>,
+    /// `None` without a fleet.
+    pub briefing: Option<Briefing>,
     /// Wants what is known after the step.
     pub heir: Option<SyncSender<Knowledge>>,
 }
@@ -41,11 +44,15 @@ pub(super) struct Decision {
     pub step_time: Duration,
     /// Steps since the start that ended in a decision, this one included.
     pub steps: u64,
+    /// Whether it came from a leader that is still there.
+    pub is_following: bool,
+    debriefing: Option<Debriefing>,
 }
 
 pub(super) struct Allocator {
     generation: Arc<Generation>,
     control: Control,
+    participant: Participant,
     saver: Saver,
     lanes: usize,
     started: Instant,
@@ -58,10 +65,27 @@ pub(super) struct Allocating {
     thread: JoinHandle<()>,
 }
 
+impl Decision {
+    /// Not for the allocating thread, as it takes a lock.
+    pub fn tell_fleet(&mut self, generation: &Generation) {
+        if let Some((fleet, debriefing)) = generation.fleet.as_ref().zip(self.debriefing.take()) {
+            fleet.conclude(debriefing);
+        }
+    }
+}
+
 impl Allocator {
     pub fn new(generation: Arc<Generation>, lanes: usize) -> io::Result<Self> {
         let (control, saver) = (new_control(&generation, lanes), Saver::start(&generation)?);
-        Ok(Self { generation, control, saver, lanes, started: Instant::now(), steps: 0 })
+        Ok(Self {
+            generation,
+            control,
+            participant: Participant::default(),
+            saver,
+            lanes,
+            started: Instant::now(),
+            steps: 0,
+        })
     }
 
     /// Starts from what was saved last.
@@ -76,28 +100,46 @@ impl Allocator {
         self.control.inherit(knowledge, self.started.elapsed());
     }
 
-    pub fn step(&mut self, Order { generation, roster, verdicts, drained, reports, heir }: Order) -> Decision {
+    pub fn step(&mut self, order: Order) -> Decision {
+        let Order { generation, roster, verdicts, drained, reports, briefing, heir } = order;
         let begun = Instant::now();
         if !Arc::ptr_eq(&generation, &self.generation) {
             // With its joined servers and its measurements, so that those too find their successors.
             let map = Arc::clone(&generation.learning.latest.load().map);
             let previous = mem::replace(&mut self.control, Control::new(Arc::clone(&roster.config), map, self.lanes));
             self.control.succeed(previous);
-            self.generation = generation;
+            (self.generation, self.participant) = (generation, Participant::default());
         }
-        self.control.follow(&self.generation.learning.latest.load_full().map);
         self.control.set_config(Arc::clone(&roster.config));
         self.control.set_drained(drained);
         for (report, at) in reports {
             self.control.record(report, at.saturating_duration_since(self.started));
         }
-        let round = self.control.step(|server, family| verdicts.is_healthy(server, family), begun - self.started);
+        let (healthy, now) = (|server, family| verdicts.is_healthy(server, family), begun - self.started);
+        let learning = &*self.generation.learning;
+        let (round, debriefing) = if let Some(briefing) = briefing {
+            let (round, debriefing) =
+                self.participant.step(&mut self.control, (&roster.config, learning), briefing, healthy, now);
+            (round, Some(debriefing))
+        } else {
+            self.control.follow(&learning.latest.load_full().map);
+            (self.control.step(healthy, now), None)
+        };
         let step_time = begun.elapsed();
         if let Some(heir) = heir {
             let _ = heir.send(self.control.knowledge(self.started.elapsed()));
         }
         self.steps += 1;
-        Decision { roster, verdicts, round: Arc::new(round), decided_at: Instant::now(), step_time, steps: self.steps }
+        Decision {
+            roster,
+            verdicts,
+            round: Arc::new(round),
+            decided_at: Instant::now(),
+            step_time,
+            steps: self.steps,
+            is_following: debriefing.as_ref().is_some_and(Debriefing::is_following),
+            debriefing,
+        }
     }
 
     /// `deliver` is called once for each order, with `None` if the step ended in a panic.

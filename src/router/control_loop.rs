@@ -18,10 +18,9 @@ use std::{io, mem};
 use arc_swap::ArcSwap;
 
 use super::allocating::{Allocating, Allocator, Decision, Order};
-use super::inbox::Hearing;
-use super::roster::{Roster, Verdicts};
+use super::situation::Situation;
 use super::snapshot::{Generation, Snapshot};
-use crate::control::{Drained, Drains, Knowledge};
+use crate::control::Knowledge;
 use crate::health::OnChange;
 use crate::system::unix_time;
 use crate::transport::Pulse;
@@ -38,7 +37,7 @@ enum Call {
     /// The same, for a caller that waits to hear whether a snapshot came of it.
     Publish(SyncSender<bool>),
     /// `None` if the step ended in a panic.
-    Decided(Option<Decision>),
+    Decided(Option<Box<Decision>>),
     Switch(Successor),
     /// Wants a step, and what is known after it.
     Bequeath(SyncSender<Knowledge>),
@@ -85,15 +84,6 @@ struct Publisher {
     intake: Arc<RwLock<()>>,
 }
 
-/// The servers, their health and their drains at one moment.
-struct Situation {
-    roster: Arc<Roster>,
-    hearing: Hearing,
-    verdicts: Verdicts,
-    drains: Arc<Drains>,
-    drained: Arc<Drained>,
-}
-
 impl Bell {
     pub fn new() -> Self {
         // One waiting call stands for any number: whatever it is, the loop then looks at every change so far.
@@ -128,12 +118,13 @@ impl ControlLoop {
             Some(known) => allocator.inherit(&known, &Situation::of(&generation).roster),
             None => allocator.restore(),
         }
-        let latest = allocator.step(Situation::of(&generation).into_order(&generation));
+        let mut latest = allocator.step(Situation::of(&generation).into_order(&generation));
+        latest.tell_fleet(&generation);
         let snapshots = Arc::new(ArcSwap::from_pointee(Situation::of(&generation).into_snapshot(&generation, &latest)));
         let calls = sender.clone();
         let allocating = allocator.spawn(move |decision| {
             after_step();
-            let _ = sender.send(Call::Decided(decision));
+            let _ = sender.send(Call::Decided(decision.map(Box::new)));
         })?;
         let (failures, intake) = (Arc::new(AtomicU64::new(0)), Arc::default());
         let publisher = Publisher {
@@ -200,7 +191,9 @@ impl Publisher {
         let (mut last_order, mut is_stepping, mut is_wanted) = (Instant::now(), false, false);
         loop {
             pulse.beat();
+            // A follower steps when the leader's allocation comes, so it gives that time to be late.
             let interval = self.generation.tables.config.allocation.interval;
+            let interval = if self.latest.is_following { interval * 3 / 2 } else { interval };
             // Members expire and alarms lapse without a call, so even a stalled step leaves a look every interval.
             let patience = if is_stepping { interval } else { interval.saturating_sub(last_order.elapsed()) };
             match calls.recv_timeout(patience.min(self.until_drains_change())) {
@@ -213,9 +206,10 @@ impl Publisher {
                     is_wanted = true;
                     self.publish();
                 }
-                Ok(Call::Decided(decision)) => {
+                Ok(Call::Decided(mut decision)) => {
                     is_stepping = false;
-                    match (self.successor.take_if(|successor| successor.is_ordered), decision) {
+                    decision.iter_mut().for_each(|decision| decision.tell_fleet(&self.generation));
+                    match (self.successor.take_if(|successor| successor.is_ordered), decision.map(|it| *it)) {
                         (Some(successor), Some(decision)) => is_wanted |= self.switch(successor, decision),
                         (_, decision) => {
                             self.adopt(decision);
@@ -298,48 +292,5 @@ impl Publisher {
         }
         self.retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
         is_outdated
-    }
-}
-
-impl Situation {
-    fn of(Generation { health, inbox, members, drains, .. }: &Generation) -> Self {
-        let now = Instant::now();
-        let roster = members.roster(now);
-        let hearing = inbox.hearing(&roster, now);
-        let verdicts = roster.verdicts(health, |cluster, server| hearing.alarm(cluster, server).is_none());
-        let drains = drains.load_full();
-        let drained = Arc::new(drains.at(&roster.config, unix_time()));
-        Self { roster, hearing, verdicts, drains, drained }
-    }
-
-    fn is_that_of(&self, decision: &Decision) -> bool {
-        Arc::ptr_eq(&self.roster, &decision.roster)
-            && self.verdicts == decision.verdicts
-            && self.drained == decision.round.drained
-    }
-
-    fn into_order(self, generation: &Arc<Generation>) -> Order {
-        let Generation { inbox, members, .. } = &**generation;
-        let reports = inbox.take(&self.roster, |cluster, name| members.contains(cluster, name));
-        Order {
-            generation: Arc::clone(generation),
-            roster: self.roster,
-            verdicts: self.verdicts,
-            drained: self.drained,
-            reports,
-            heir: None,
-        }
-    }
-
-    fn into_snapshot(self, generation: &Arc<Generation>, latest: &Decision) -> Snapshot {
-        let Decision { ref round, decided_at, step_time, steps, .. } = *latest;
-        let round = if self.is_that_of(latest) {
-            Arc::clone(round)
-        } else {
-            let healthy = |server, family| self.verdicts.is_healthy(server, family);
-            Arc::new(round.amended(&self.roster.config, healthy, &self.drained))
-        };
-        let Self { roster, hearing, drains, .. } = self;
-        Snapshot { generation: Arc::clone(generation), roster, hearing, drains, round, decided_at, step_time, steps }
     }
 }

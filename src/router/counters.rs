@@ -27,6 +27,8 @@ pub struct WorkerCounters {
     pub cookies: [Count; COOKIE_STATES.len()],
     pub dropped: [Count; DROP_REASONS.len()],
     pub steered: Count,
+    pub referred: Count,
+    pub gave_https: Count,
     pub truncated: Count,
     pub slipped: Count,
     pub with_subnet: Count,
@@ -69,6 +71,8 @@ impl WorkerCounters {
         self.types[type_position(replied.query_type)].add(true);
         self.cookies[cookie_position(replied.cookie)].add(true);
         self.steered.add(replied.steered);
+        self.referred.add(replied.referred);
+        self.gave_https.add(replied.gave_https);
         self.truncated.add(replied.truncated);
         self.slipped.add(replied.slipped);
         self.with_subnet.add(replied.had_subnet);

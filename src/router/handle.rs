@@ -8,15 +8,20 @@ use std::time::{Instant, SystemTime};
 
 use arc_swap::ArcSwap;
 
+use super::acme::Desk;
 use super::control_loop::Switch;
 use super::counters::QueryCounters;
 use super::draining::{self, Keeper};
 use super::explanation::{self, ExplainError, Explanation};
-use super::latency::{LatencyCounts, LatencyError, PingTargets, PostedRoundTrip};
+use super::fleet::Fleet;
+use super::keying::Keying;
+use super::latency::{LatencyCounts, PingTargets};
 use super::overview::Chronicle;
 use super::query_log::QueryLog;
 use super::question::Question;
+use super::redirection::RedirectCounts;
 use super::reload::Reloads;
+use super::sharing::Joins;
 use super::snapshot::{Generation, Snapshot};
 use super::status::{self, Status};
 use super::upgrades::Upgrades;
@@ -40,6 +45,7 @@ pub struct Live {
     pub reloads: Reloads,
     pub upgrades: Upgrades,
     pub queries: QueryCounters,
+    pub redirects: RedirectCounts,
     pub query_log: QueryLog,
     pub listeners: Arc<transport::Counters>,
     pub started_at: SystemTime,
@@ -50,6 +56,10 @@ pub struct Live {
     pub(super) failed_steps: Arc<AtomicU64>,
     pub(super) intake: Arc<RwLock<()>>,
     pub(super) keeper: Arc<Keeper>,
+    pub(super) acme: Arc<Desk>,
+    pub(super) keying: Arc<Keying>,
+    /// `None` outside a fleet.
+    pub(super) joins: Option<Arc<Joins>>,
     pub(super) switch: Switch,
     pub(super) chronicle: Chronicle,
 }
@@ -64,7 +74,7 @@ impl Handle {
 impl Live {
     pub fn status(&self) -> Status {
         let snapshot = self.snapshots.load_full();
-        let Generation { tables, health, .. } = &*snapshot.generation;
+        let Generation { tables, health, fleet, .. } = &*snapshot.generation;
         Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             process_id: std::process::id(),
@@ -78,7 +88,9 @@ impl Live {
             allocation: status::Allocation::new(&snapshot, self.failed_steps.load(Ordering::Relaxed)),
             reloads: self.reloads.status(),
             upgrades: self.upgrades.status(),
-            drains: draining::list(&snapshot.roster.config, &snapshot.drains, unix_time()),
+            drains: draining::list_all(&snapshot.roster.config, &snapshot.drains, unix_time()),
+            fleet: fleet.as_deref().map(Fleet::status),
+            dnssec: self.keying.status(),
             clusters: status::clusters(&snapshot),
         }
     }
@@ -89,13 +101,6 @@ impl Live {
         let explanation = explanation::explain(tables, &snapshot.round, &snapshot.drains, Some(&snapshot), question)?;
         let located = explanation.resolver.filter(|_| explanation.network.is_resolvers).unwrap_or(explanation.client);
         Ok(Explanation { round_trips: learning.covering(&tables.config, located), ..explanation })
-    }
-
-    /// All take effect within a step or two, or none does.
-    pub fn measure(&self, posted: &[PostedRoundTrip]) -> Result<(), LatencyError> {
-        let _open = self.open_intake();
-        let generation = &self.snapshots.load_full().generation;
-        generation.learning.post(&generation.tables.config, posted)
     }
 
     pub fn ping_targets(&self, cluster: &str, limit: usize) -> Result<PingTargets, UnknownName> {

@@ -12,7 +12,7 @@ use crate::config::{Config, UnknownName};
 use crate::map::{Effects, Sample};
 
 /// A measurement as it is sent.
-#[derive(Debug, Clone, Deserialize, JsonSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PostedRoundTrip {
     pub prefix: String,

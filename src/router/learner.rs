@@ -116,6 +116,11 @@ impl Learning {
         has_room
     }
 
+    /// Has later maps follow from a leader's, so that prefixes keep their slots if this node takes over.
+    pub fn adopt(&self, map: &Arc<Map>) {
+        self.latest.rcu(|latest| Learned { map: Arc::clone(map), ..**latest });
+    }
+
     pub fn round_trips(&self) -> RwLockReadGuard<'_, RoundTrips> {
         self.round_trips.read().unwrap_or_else(PoisonError::into_inner)
     }
@@ -171,7 +176,9 @@ impl Learning {
     fn derive(&self) {
         let now = self.now();
         self.round_trips.write().unwrap_or_else(PoisonError::into_inner).expire(now);
-        self.latest.store(Arc::new(Learned::new(&self.round_trips(), &self.latest.load_full().map, now)));
+        // A map that is adopted meanwhile stays.
+        let previous = self.latest.load_full();
+        self.latest.compare_and_swap(&previous, Arc::new(Learned::new(&self.round_trips(), &previous.map, now)));
     }
 }
 

@@ -87,10 +87,11 @@ pub(super) fn map_alike(one: &Config, other: &Config) -> bool {
         let rules = config.rules.iter().map(|Rule { matches, prefer, only, classes }| {
             (selectors(matches), prefer.clone(), *only, classes.clone())
         });
-        let classes =
-            config.classes.iter().map(|Class { name, loss_penalty, clusters, load_per_query: _, pool: _ }| {
+        let classes = config.classes.iter().map(
+            |Class { name, loss_penalty, clusters, load_per_query: _, pool: _, parent: _ }| {
                 (name.clone(), *loss_penalty, clusters.clone())
-            });
+            },
+        );
         let clusters = config.clusters.iter().map(|cluster| {
             let Cluster {
                 name,
@@ -100,6 +101,7 @@ pub(super) fn map_alike(one: &Config, other: &Config) -> bool {
                 prefer,
                 capacity_per_weight: _,
                 class_capacity: _,
+                max_opened: _,
                 servers: _,
                 join: _,
                 token_file: _,

@@ -72,16 +72,19 @@ impl Members {
 
     /// Comes to hold those of another process's servers that the config allows, each with a whole expiry.
     pub fn inherit(&self, servers: &[JoinedServer], health: &Health, now: Instant) {
-        let names: HashSet<_> = servers.iter().map(|server| (&server.cluster, &server.name)).collect();
-        let mut register = self.register();
-        for (members, cluster) in register.clusters.iter_mut().zip(&self.config.clusters) {
-            members.retain(|name, _| names.contains(&(&cluster.name, name)));
-        }
+        self.keep_only(servers);
         // The other process may not have saved its last change.
         if self.config.clusters.iter().any(|cluster| cluster.join.is_some()) {
-            register.note_change();
+            self.register().note_change();
         }
-        drop(register);
+        self.admit_all(servers, health, now);
+    }
+
+    /// Comes to hold those of the fleet's servers that the config allows. The fleet decides when each has expired.
+    pub fn mirror(&self, servers: &[JoinedServer], health: &Health, now: Instant) {
+        for (cluster, server) in self.keep_only(servers) {
+            tracing::info!(cluster, server, "server is no longer in the fleet");
+        }
         self.admit_all(servers, health, now);
     }
 
@@ -166,9 +169,9 @@ impl Members {
     /// The same roster as last time, unless something has changed.
     pub fn roster(&self, now: Instant) -> Arc<Roster> {
         let mut register = self.register();
-        let mut has_changed = false;
+        let (mut has_changed, is_alone) = (false, self.config.fleet.is_none());
         for (members, cluster) in register.clusters.iter_mut().zip(&self.config.clusters) {
-            for (server, _) in members.extract_if(.., |_, member| member.expires <= now) {
+            for (server, _) in members.extract_if(.., |_, member| is_alone && member.expires <= now) {
                 tracing::warn!(cluster = cluster.name, server, "joined server fell silent and is removed");
                 has_changed = true;
             }
@@ -193,6 +196,20 @@ impl Members {
         }
         let saved = StateDir::new(&self.config.state_dir).write_joined(&self.list());
         saved.inspect_err(|_| self.register().is_saved = false)
+    }
+
+    /// Returns the clusters and names of the others.
+    fn keep_only(&self, servers: &[JoinedServer]) -> Vec<(&str, String)> {
+        let names: HashSet<_> = servers.iter().map(|server| (&server.cluster, &server.name)).collect();
+        let (mut register, mut gone) = (self.register(), Vec::new());
+        for (members, cluster) in register.clusters.iter_mut().zip(&self.config.clusters) {
+            let others = members.extract_if(.., |name, _| !names.contains(&(&cluster.name, name)));
+            gone.extend(others.map(|(name, _)| (cluster.name.as_str(), name)));
+        }
+        if !gone.is_empty() {
+            register.note_change();
+        }
+        gone
     }
 
     fn admit_all(&self, servers: &[JoinedServer], health: &Health, now: Instant) {

@@ -37,13 +37,12 @@ fn demand(Snapshot { round, .. }: &Snapshot) -> Vec<ObservedDemand> {
 }
 
 fn clusters(snapshot: &Snapshot) -> Vec<ObservedCluster> {
-    let Snapshot { roster, hearing, generation, round, .. } = snapshot;
+    let Snapshot { roster, hearing, passing, round, .. } = snapshot;
     let server = |&id: &ServerId| {
         let server = &roster.config.servers[id.index()];
         let is_unwilling = hearing.alarm(server.cluster, id).is_some();
-        let [ipv4_down, ipv6_down] = Family::BOTH.map(|family| {
-            is_unwilling || server.address(family).is_some() && !roster.passes_probes(&generation.health, id, family)
-        });
+        let [ipv4_down, ipv6_down] =
+            Family::BOTH.map(|family| is_unwilling || server.has_family(family) && !passing.is_healthy(id, family));
         (server.origin != Origin::Joining).then(|| ObservedServer {
             name: server.name.clone(),
             joined: server.origin == Origin::Joined,

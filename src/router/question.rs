@@ -18,6 +18,8 @@ pub struct Question {
     pub resolver: Option<Client>,
     /// An address, a server or a cluster that was expected in the answer.
     pub why_not: Option<String>,
+    /// Asks where an HTTP request for it is redirected. The client then decides the type.
+    pub path: Option<RequestTarget>,
 }
 
 /// In lower case. It shows without the final dot.
@@ -26,6 +28,10 @@ pub struct QueryName {
     text: String,
     pub(super) name: Name,
 }
+
+/// A path and its query. It starts with a slash, so it cannot continue the host that it is put after.
+#[derive(Debug, Clone)]
+pub struct RequestTarget(String);
 
 /// A or AAAA.
 #[derive(Debug, Clone, Copy)]
@@ -47,6 +53,27 @@ impl FromStr for QueryName {
         }
         let name = Name::from_labels(text.split('.').map(str::as_bytes)).map_err(|_| EXPECTED)?;
         Ok(Self { text, name })
+    }
+}
+
+impl RequestTarget {
+    /// What nginx and Apache take by default, so an edge would refuse a longer one.
+    pub const MAX_BYTES: usize = 8 << 10;
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for RequestTarget {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let is_plain = !text.bytes().any(|byte| byte.is_ascii_control() || b" #".contains(&byte));
+        if text.starts_with('/') && is_plain && text.len() <= Self::MAX_BYTES {
+            return Ok(Self(text.to_owned()));
+        }
+        Err(format!("expected a path such as /a/b.ts?c=d, of at most {} bytes, without a space or #", Self::MAX_BYTES))
     }
 }
 

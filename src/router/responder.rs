@@ -104,6 +104,8 @@ pub(super) fn bare_failure(query: &[u8], reply: &mut [u8]) -> Outcome {
         rcode: Rcode::ServFail,
         query_type: None,
         steered: false,
+        referred: false,
+        gave_https: false,
         truncated: false,
         slipped: false,
         had_subnet: false,

@@ -41,13 +41,9 @@ impl Roster {
         Some(ServerId::from_index(self.first_joined() + found.ok()?))
     }
 
-    pub fn verdicts(&self, health: &Health, is_willing: impl Fn(ClusterId, ServerId) -> bool) -> Verdicts {
-        let verdicts = self.config.servers.iter().enumerate().map(|(index, server)| {
-            let id = ServerId::from_index(index);
-            let is_willing = is_willing(server.cluster, id);
-            Family::BOTH.map(|family| is_willing && self.passes_probes(health, id, family))
-        });
-        Verdicts(verdicts.collect())
+    pub fn verdicts(&self, is_healthy: impl Fn(ServerId, Family) -> bool) -> Verdicts {
+        let ids = (0..self.config.servers.len()).map(ServerId::from_index);
+        Verdicts(ids.map(|id| Family::BOTH.map(|family| is_healthy(id, family))).collect())
     }
 
     pub fn passes_probes(&self, health: &Health, server: ServerId, family: Family) -> bool {

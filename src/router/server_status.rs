@@ -1,13 +1,11 @@
 //! The part of the status that describes one server.
 
-use std::net::IpAddr;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::freshness::Freshness;
 use super::snapshot::Snapshot;
-use crate::config::{Family, Origin, ServerId};
+use crate::config::{Endpoint, Family, Origin, ServerId};
 use crate::control::Progress;
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -28,7 +26,7 @@ pub struct Server {
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Address {
-    pub address: IpAddr,
+    pub address: Endpoint,
     /// It passes its probes, and no agent has taken it out.
     pub healthy: bool,
     /// How long the probes have given the same verdict; `None` if the address is not probed.
@@ -77,16 +75,18 @@ impl ServerState {
 
 impl Server {
     pub(super) fn new(snapshot: &Snapshot, id: ServerId) -> Self {
-        let Snapshot { generation, roster, hearing, .. } = snapshot;
+        let Snapshot { roster, hearing, .. } = snapshot;
         let server = &roster.config.servers[id.index()];
         let alarm = hearing.alarm(server.cluster, id);
         let addresses = Family::BOTH.into_iter().filter_map(|family| {
-            let (address, probed) = (server.address(family)?, roster.probed(&generation.health, id, family));
+            let (address, probed) = (server.endpoint(family)?, snapshot.probed(id, family));
             let unchanged_seconds = probed.since.map(|since| since.elapsed().unwrap_or_default().as_secs_f64());
             let healthy = probed.healthy && alarm.is_none();
             Some(Address { address, healthy, unchanged_seconds, last_error: probed.last_error })
         });
-        let addresses: Vec<_> = addresses.collect();
+        let mut addresses: Vec<_> = addresses.collect();
+        // A host is the same in both families.
+        addresses.dedup_by(|a, b| a.address == b.address);
         let state = ServerState::of(snapshot, id, addresses.iter().any(|address| address.healthy));
         let report_age_seconds = hearing.servers[id.index()].as_ref().map(|heard| heard.at.elapsed().as_secs_f64());
         Self {

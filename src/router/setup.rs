@@ -6,10 +6,13 @@ use std::sync::Arc;
 use super::map_inputs::MapInputs;
 use super::query_log;
 use crate::config::Config;
+use crate::fleet::Access;
 use crate::health::Probes;
 use crate::input::{Diagnostic, Diagnostics};
 use crate::map::Map;
 use crate::state::NamedSecrets;
+use crate::state::keys::SignedZones;
+use crate::system::unix_time;
 use crate::tls::Identity;
 use crate::zone::Catalog;
 
@@ -20,9 +23,12 @@ pub struct Setup {
     pub(super) inputs: MapInputs,
     pub(super) probes: Probes,
     pub(super) secrets: NamedSecrets,
+    pub(super) keys: SignedZones,
     /// For encrypted DNS.
     pub(super) identity: Option<Identity>,
     pub(super) http_identity: Option<Identity>,
+    /// To NATS; `None` without `[fleet]`.
+    pub(super) access: Option<Access>,
 }
 
 /// The part of a setup that decides answers.
@@ -57,11 +63,16 @@ impl Setup {
         let secrets = NamedSecrets::read(&config, diagnostics);
         let identity = config.dns.encrypted.as_ref().and_then(|it| Identity::load(&it.identity, diagnostics));
         let http_identity = config.http.identity.as_ref().and_then(|files| Identity::load(files, diagnostics));
+        let access = config.fleet.as_ref().map(Access::read).transpose().unwrap_or_else(|faults| {
+            faults.into_iter().for_each(|fault| diagnostics.push(fault));
+            None
+        });
         let catalog = Arc::new(Catalog::load(&config, diagnostics));
         if catalog.zone_count() == 0 && diagnostics.errors() == errors {
             let error = Diagnostic::error("the config gives no zone to serve").in_file(path);
             diagnostics.push(error.help("add a [[zone]] with a name and a file, or a zone_dir"));
         }
+        let keys = SignedZones::read(&config, &catalog, unix_time().as_secs(), diagnostics);
         let (tables, path) = (Tables { config: Arc::new(config), catalog, map }, path.to_owned());
         (diagnostics.errors() == errors).then_some(Self {
             tables,
@@ -69,8 +80,10 @@ impl Setup {
             inputs,
             probes,
             secrets,
+            keys,
             identity,
             http_identity,
+            access,
         })
     }
 }

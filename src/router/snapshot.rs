@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 
+use super::fleet::Fleet;
 use super::freshness::Freshness;
 use super::inbox::{Hearing, Inbox};
 use super::learner::Learning;
@@ -14,7 +15,7 @@ use super::setup::Tables;
 use crate::answer::Authority;
 use crate::config::{ClusterId, Family, ServerId};
 use crate::control::{Drains, Round};
-use crate::health::{Health, OnChange};
+use crate::health::{Health, HealthState, OnChange};
 
 /// All that an answer depends on, so that each answer is wholly old or wholly new.
 pub(super) struct Snapshot {
@@ -22,6 +23,10 @@ pub(super) struct Snapshot {
     /// The servers that the ids in `hearing` and `round` stand for.
     pub roster: Arc<Roster>,
     pub hearing: Hearing,
+    /// By the probes alone. In a fleet, by those of all nodes.
+    pub passing: Verdicts,
+    /// By the probes and the agents.
+    pub verdicts: Verdicts,
     /// By name, with their reasons. `round.drained` has what they come to.
     pub drains: Arc<Drains>,
     pub round: Arc<Round>,
@@ -42,16 +47,13 @@ pub(super) struct Generation {
     pub members: Members,
     /// The same in every generation.
     pub drains: Arc<ArcSwap<Drains>>,
+    /// The same in every generation.
+    pub fleet: Option<Arc<Fleet>>,
     /// Publishes a change of health or membership at once, and brings the next step forward.
     pub wake: OnChange,
 }
 
 impl Snapshot {
-    /// By the probes as they are now, and the agents.
-    pub fn verdicts(&self) -> Verdicts {
-        self.roster.verdicts(&self.generation.health, |cluster, server| self.hearing.alarm(cluster, server).is_none())
-    }
-
     /// With every server up. `None` is no limit.
     pub fn configured_capacity(&self, cluster: ClusterId) -> Option<f64> {
         let config = &self.roster.config;
@@ -72,7 +74,17 @@ impl Snapshot {
     pub fn last_error(&self, server: ServerId, family: Family) -> Option<String> {
         match self.hearing.alarm(self.roster.config.servers[server.index()].cluster, server) {
             Some(reason) => Some(format!("reported unhealthy: {reason}")),
-            None => self.roster.probed(&self.generation.health, server, family).last_error,
+            None => self.probed(server, family).last_error,
         }
+    }
+
+    /// This node's probes, with the verdict that answers follow. So whoever is shown a server as down can rely on that.
+    pub fn probed(&self, server: ServerId, family: Family) -> HealthState {
+        let mut state = self.roster.probed(&self.generation.health, server, family);
+        state.healthy = self.passing.is_healthy(server, family);
+        if !state.healthy && self.generation.fleet.is_some() {
+            state.last_error.get_or_insert_with(|| "most nodes find it down, though this one does not".to_owned());
+        }
+        state
     }
 }

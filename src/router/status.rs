@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::counters::{DROP_REASONS, QueryCounters};
 use super::draining::DrainStatus;
+use super::fleet_status::FleetStatus;
 pub use super::freshness::Freshness;
+use super::keying::DnssecStatus;
 use super::reload::ReloadStatus;
 pub use super::server_status::{Address, Server, ServerState};
 use super::setup::Tables;
@@ -41,6 +43,10 @@ pub struct Status {
     pub upgrades: UpgradeStatus,
     #[serde(default)]
     pub drains: Vec<DrainStatus>,
+    /// `None` without `[fleet]`.
+    pub fleet: Option<FleetStatus>,
+    #[serde(default)]
+    pub dnssec: DnssecStatus,
     pub clusters: Vec<Cluster>,
 }
 
@@ -98,16 +104,24 @@ pub struct Allocation {
 pub struct Cluster {
     pub name: String,
     pub state: Condition,
+    /// The name that it is answered as, if it has one in place of servers.
+    pub host: Option<String>,
     pub configured_capacity: Option<f64>,
     /// Less the share of the servers that are down or drained. `None` is no limit.
     pub capacity: Option<f64>,
     pub demand: f64,
     pub class_demand: BTreeMap<String, f64>,
+    /// As `capacity`, for the classes that have a limit of their own.
+    #[serde(default)]
+    pub class_capacity: BTreeMap<String, f64>,
     /// From 0 to 1, for each class that it may carry: how far drains have taken the class away.
     #[serde(default)]
     pub drained: BTreeMap<String, f64>,
     pub spilled: f64,
     pub passed_serials: usize,
+    /// Serials with their home elsewhere that it is opened for.
+    #[serde(default)]
+    pub opened_serials: usize,
     pub unsteered: f64,
     /// `None` without a fresh report.
     pub load: Option<f64>,
@@ -247,18 +261,23 @@ impl Cluster {
         // A drained server is expected to be down.
         let undrained = servers.iter().filter(|server| server.state != ServerState::Drained);
         let verdicts = undrained.flat_map(|server| &server.addresses).map(|address| address.healthy);
-        let classes = config.classes.iter().map(|class| class.name.clone());
+        let classes = config.declared_classes().iter().map(|class| class.name.clone());
+        let limits =
+            state.class_capacity.iter().map(|&(class, limit)| (config.classes[class.index()].name.clone(), limit));
         let (reports, report_age_seconds) = snapshot.reports(id);
         Self {
             name: cluster.name.clone(),
             state: Condition::of(state, config.allocation.target, verdicts).under(&drained),
+            host: config.host(id).map(|host| host.name(None)),
             configured_capacity: snapshot.configured_capacity(id),
             capacity: state.capacity,
             demand: state.demand,
             class_demand: classes.zip(state.class_demand.iter().copied()).collect(),
+            class_capacity: limits.collect(),
             drained,
             spilled: state.spilled,
             passed_serials: state.passed_serials,
+            opened_serials: state.opened_serials,
             unsteered: state.unsteered,
             load: state.load,
             reports,
@@ -275,7 +294,11 @@ pub(super) fn clusters(snapshot: &Snapshot) -> Vec<Cluster> {
 
 pub(super) fn drained_classes(Snapshot { roster, round, .. }: &Snapshot, cluster: ClusterId) -> BTreeMap<String, f64> {
     let config = &roster.config;
-    let carried = config.classes.iter().enumerate().filter(|(_, class)| class.clusters.binary_search(&cluster).is_ok());
+    let carried = config
+        .declared_classes()
+        .iter()
+        .enumerate()
+        .filter(|(_, class)| class.clusters.binary_search(&cluster).is_ok());
     let shares = carried.map(|(index, class)| {
         let servers = config.clusters[cluster.index()].servers.iter().copied();
         let pool = servers.filter(|server| config.servers[server.index()].pool == class.pool);

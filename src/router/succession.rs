@@ -11,7 +11,7 @@ use super::inbox::Inbox;
 use super::members::Members;
 use super::setup::Tables;
 use super::snapshot::Generation;
-use crate::answer::{Authority, CookieSecrets, RateLimiter};
+use crate::answer::{Additions, Authority, CookieSecrets, RateLimiter};
 use crate::config::Renumbering;
 use crate::health::Health;
 
@@ -27,15 +27,20 @@ impl Generation {
     pub fn successor(&self, tables: Tables, cookies: CookieSecrets, health: Arc<Health>, members: Members) -> Self {
         let is_limit_same = tables.config.dns.rate_limit == self.tables.config.dns.rate_limit;
         let rate_limiter = self.authority.rate_limiter.clone().filter(|_| is_limit_same);
+        if self.fleet.is_some() {
+            // It is kept, so that the control thread need not read the whole map.
+            tables.map.digest();
+        }
         let is_map_same = Arc::ptr_eq(&tables.map, &self.tables.map);
         // In the map with its measurements, prefixes keep their slots and rankings their margins.
         let latest = self.learning.latest.load_full();
         let map = if is_map_same { &latest.map } else { &tables.map };
         Self {
-            authority: authority(&tables, cookies, rate_limiter),
+            authority: authority(&tables, cookies, Arc::clone(&self.authority.additions), rate_limiter),
             learning: Arc::new(self.learning.successor(Arc::clone(&tables.config), map)),
             inbox: Inbox::default(),
             drains: Arc::clone(&self.drains),
+            fleet: self.fleet.clone(),
             wake: Arc::clone(&self.wake),
             tables,
             health,
@@ -51,10 +56,16 @@ impl Generation {
 }
 
 /// Makes a rate limiter if the config wants one and none is `kept`.
-pub(super) fn authority(tables: &Tables, cookie_secrets: CookieSecrets, kept: Option<Arc<RateLimiter>>) -> Authority {
+pub(super) fn authority(
+    tables: &Tables,
+    cookie_secrets: CookieSecrets,
+    additions: Arc<Additions>,
+    kept: Option<Arc<RateLimiter>>,
+) -> Authority {
     let dns = &tables.config.dns;
     Authority {
         catalog: Arc::clone(&tables.catalog),
+        additions,
         nsid: dns.nsid.clone(),
         cookie_secrets,
         follow_steered_cname: dns.follow_steered_cname,

@@ -69,7 +69,14 @@ fn panic_costs_one_servfail_and_spares_the_rest_of_the_batch() {
         }
     }
     let (catalog, cookie_secrets) = (Arc::clone(&tables().catalog), CookieSecrets::new([0; 16]));
-    let authority = Authority { catalog, nsid: None, cookie_secrets, follow_steered_cname: true, rate_limiter: None };
+    let authority = Authority {
+        catalog,
+        additions: crate::answer::Additions::new(Default::default),
+        nsid: None,
+        cookie_secrets,
+        follow_steered_cname: true,
+        rate_limiter: None,
+    };
     let (queries, mut replies) = (['1', '2', '3'].map(query), [[0; 512]; 3]);
     let pairs = queries.iter().zip(&mut replies);
     let mut batch: Vec<_> =
@@ -98,7 +105,7 @@ fn files_alone_explain_an_answer_or_why_there_is_none() {
     let explain = |name: &str, query_type: &str, client: &str| {
         let (name, query_type, client) = (name.parse().unwrap(), query_type.parse().unwrap(), client.parse().unwrap());
         tables.explain(
-            &Question { name, query_type, client, resolver: None, why_not: None },
+            &Question { name, query_type, client, resolver: None, why_not: None, path: None },
             &crate::control::Drains::default(),
         )
     };

@@ -14,7 +14,7 @@ mod trace;
 mod world;
 
 pub use results::{Outcome, Results};
-pub use run::run;
+pub use run::{NO_HOME, run};
 pub use scenario::Scenario;
 pub use stage::{Stage, shipped_sites};
 pub use sweep::Sweep;

@@ -21,7 +21,7 @@ pub struct Results {
 /// How one strategy did.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Outcome {
-    /// `usher`, `nearest`, `shedding` or `rotation`; in a sweep, `KEY=VALUE`.
+    /// `usher`, `no-home`, `nearest`, `shedding` or `rotation`; in a sweep, `KEY=VALUE`.
     pub name: String,
     pub totals: Totals,
     pub series: Series,
@@ -49,9 +49,20 @@ pub struct Totals {
     pub over_server_capacity: f64,
     /// The share of clients' lookups that no resolver's cache could answer.
     pub uncached_lookups: f64,
+    /// The most wanted hundredth of the serials.
+    pub hot: Band,
+    /// The less wanted half of the serials.
+    pub tail: Band,
     /// What a sweep ranks by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cost: Option<f64>,
+}
+
+/// How the sampled requests for some of the serials fared.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct Band {
+    pub hit_ratio: f64,
+    pub mean_round_trip_ms: f64,
 }
 
 /// The measures over time, one value for each of [`Results::seconds`], in the units of [`Totals`].

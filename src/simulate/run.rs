@@ -13,6 +13,9 @@ use crate::config::Config;
 const BASELINES: [(&str, Rule); 3] =
     [("nearest", Rule::Nearest), ("shedding", Rule::Shedding), ("rotation", Rule::Rotation)];
 
+/// The strategy that is usher without the service's `home`, if it has one.
+pub const NO_HOME: &str = "no-home";
+
 /// Progress is told in simulated minutes, which is often enough for the eye.
 const PROGRESS_STEP: u64 = 60;
 
@@ -49,8 +52,14 @@ pub fn run(stage: &Stage, sweep: Option<&Sweep>, progress: &(dyn Fn(u64, u64) + 
 fn contenders(stage: &Stage, sweep: Option<&Sweep>) -> Vec<(String, Contender)> {
     let Some(sweep) = sweep else {
         let usher = ("usher".to_owned(), Contender::Usher(Arc::clone(&stage.config)));
+        let homeless = stage.service().home.map(|_| {
+            let mut config = Config::clone(&stage.config);
+            config.services[stage.service.index()].home = None;
+            (NO_HOME.to_owned(), Contender::Usher(Arc::new(config)))
+        });
         return [usher]
             .into_iter()
+            .chain(homeless)
             .chain(BASELINES.map(|(name, rule)| (name.into(), Contender::Baseline(rule))))
             .collect();
     };

@@ -8,15 +8,16 @@ use std::time::Duration;
 use super::cache::Policy;
 use super::events::{HotSerial, Outage, Pulse, Surge};
 use crate::config::read::{File, Flag, Form, Integer, Item, List, Located, Number, Table, Text, Time, document};
-use crate::config::{NamedFile, Selector, nearest, parse_selector};
+use crate::config::{DEFAULT_OPEN_AT, MAX_HOMES, NamedFile, OPEN_AT, Selector, nearest, parse_selector};
 use crate::input::{Diagnostic, Diagnostics, Source, Span, read_source};
 
-const SHIPPED: [(&str, &str); 5] = [
+const SHIPPED: [(&str, &str); 6] = [
     ("ordinary-day", include_str!("../../scenarios/ordinary-day.toml")),
     ("flash-crowd", include_str!("../../scenarios/flash-crowd.toml")),
     ("lost-site", include_str!("../../scenarios/lost-site.toml")),
     ("flapping-server", include_str!("../../scenarios/flapping-server.toml")),
     ("hot-serial", include_str!("../../scenarios/hot-serial.toml")),
+    ("long-tail", include_str!("../../scenarios/long-tail.toml")),
 ];
 
 /// A month, which takes some minutes to run.
@@ -45,6 +46,15 @@ pub struct Scenario {
     pub surges: Vec<Surge>,
     pub outages: Vec<Outage>,
     pub hot_serial: Option<HotSerial>,
+    /// In place of the service's own.
+    pub home: Option<Homes>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Homes {
+    pub clusters: Vec<String>,
+    pub span: Span,
+    pub open_at: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -134,6 +144,7 @@ fn scenario(name: String, top: &mut Table) -> Option<Scenario> {
     let surges = top.sections("surge", MAX_EVENTS, surge);
     let outages = top.sections("outage", MAX_EVENTS, outage);
     let hot_serial = top.optional("hot_serial", HotSerialForm);
+    let home = top.section("home", homes).flatten();
     Some(Scenario {
         name,
         description,
@@ -150,7 +161,17 @@ fn scenario(name: String, top: &mut Table) -> Option<Scenario> {
         surges: surges?,
         outages: outages?,
         hot_serial,
+        home,
     })
+}
+
+fn homes(table: &mut Table) -> Option<Homes> {
+    let (clusters, open_at) =
+        (table.optional("clusters", Located(List(TEXT, 1..=MAX_HOMES))), table.optional("open_at", OPEN_AT));
+    if open_at.is_some() {
+        table.require("clusters");
+    }
+    clusters.map(|(clusters, item)| Homes { clusters, span: item.span(), open_at: open_at.unwrap_or(DEFAULT_OPEN_AT) })
 }
 
 fn demand(table: &mut Table) -> Demand {

@@ -62,11 +62,12 @@ impl Stage {
     /// `trace` replaces the scenario's own. `None` comes with at least one error.
     pub fn new(
         scenario: Scenario,
-        config: Config,
+        mut config: Config,
         trace: Option<&Path>,
         seed: u64,
         diagnostics: &mut Diagnostics,
     ) -> Option<Self> {
+        set_home(&scenario, &mut config).map_err(|error| diagnostics.push(error)).ok()?;
         let (population, seconds) = match trace.or(scenario.demand.trace.as_ref().map(|file| &*file.path)) {
             Some(path) => traced(path, &config, diagnostics)?,
             None => (Population::of_cities(&config, &scenario), 86_400),
@@ -215,6 +216,15 @@ impl Stage {
         self.clients.iter().for_each(|clients| sums[clients.choices[0].0.index()] += amount(clients));
         sums
     }
+}
+
+fn set_home(scenario: &Scenario, config: &mut Config) -> Result<(), Diagnostic> {
+    let Some(home) = &scenario.home else { return Ok(()) };
+    let refusal = |message: String| Diagnostic::error(message).at(&home.span);
+    let service = ServiceId::from_index(service_index(scenario, config)?);
+    let clusters: Result<_, _> = home.clusters.iter().map(|name| config.cluster_named(name)).collect();
+    let clusters = clusters.map_err(|error| refusal(error.to_string()))?;
+    config.set_home(service, clusters, home.open_at).map_err(|error| refusal(error.to_string()))
 }
 
 fn traced(path: &Path, config: &Config, diagnostics: &mut Diagnostics) -> Option<(Population, u64)> {

@@ -14,6 +14,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::fleet_drains::FleetDrains;
 use super::folder::{StateDir, WriteError};
 use super::ownership::lock_within;
 use crate::control::Drains;
@@ -23,10 +24,12 @@ const COPIES: [&str; 2] = ["drains.json", "drains.copy.json"];
 const LOCK: &str = "drains.lock";
 
 /// Rises when an older release could no longer read the files.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+/// Serves for a node that is in no fleet, so that it can go back to a release without one.
+const SOLITARY_VERSION: u32 = 1;
 
-/// Twice the most drains, with the longest names and reasons.
-const MAX_FILE_BYTES: u64 = 32 << 20;
+/// Twice the most drains, with the longest names and reasons, in force and in a fleet's ledgers.
+const MAX_FILE_BYTES: u64 = 96 << 20;
 
 /// Another process holds the lock for one check and one write, unless it has been stopped.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
@@ -35,7 +38,11 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(30);
 pub struct StoredDrains {
     /// Rises with each change. Zero was never written.
     pub revision: u64,
+    /// Those that hold on this node.
     pub drains: Drains,
+    /// What they come from, on a node of a fleet.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fleet: Option<FleetDrains>,
 }
 
 /// What each copy holds. `None` is no file.
@@ -60,7 +67,7 @@ enum Fault {
     Unreadable(io::Error),
     #[error("is damaged ({0})")]
     Damaged(String),
-    #[error("has format version {0}, and this release reads {VERSION}")]
+    #[error("has format version {0}, and this release reads up to {VERSION}")]
     Version(u32),
 }
 
@@ -70,11 +77,13 @@ pub struct UnknownDrains(String);
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Contents<T> {
+struct Contents<T, F> {
     version: u32,
     revision: u64,
     checksum: String,
     drains: T,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fleet: Option<F>,
 }
 
 #[derive(Deserialize)]
@@ -105,7 +114,7 @@ impl StateDir {
     pub fn write_drains(&self, drains: Drains) -> Result<(), WriteError> {
         let lock = self.lock_drains()?;
         let revision = self.read_drains().latest().map_or(0, |stored| stored.revision) + 1;
-        lock.write(&StoredDrains { revision, drains })
+        lock.write(&StoredDrains { revision, drains, fleet: None })
     }
 }
 
@@ -154,8 +163,9 @@ impl DrainsLock<'_> {
         for UnusableCopy { path, .. } in self.folder.read_drains().faults() {
             keep_aside(path).map_err(|cause| WriteError { path: path.clone(), cause })?;
         }
-        let StoredDrains { revision, drains } = stored;
-        let contents = Contents { version: VERSION, revision: *revision, checksum: checksum(stored), drains };
+        let StoredDrains { revision, drains, fleet } = stored;
+        let (version, fleet) = (if fleet.is_some() { VERSION } else { SOLITARY_VERSION }, fleet.as_ref());
+        let contents = Contents { version, revision: *revision, checksum: checksum(stored), drains, fleet };
         let text = serde_json::to_string_pretty(&contents).expect("keys are text") + "\n";
         self.folder.write_copies(&COPIES, text.as_bytes())
     }
@@ -172,11 +182,11 @@ fn read(path: &Path) -> Result<Option<StoredDrains>, Fault> {
     // Not serde's message, which may quote the file.
     let damaged = |error: serde_json::Error| Fault::Damaged(format!("line {} is not as usher wrote it", error.line()));
     let Versioned { version } = serde_json::from_slice(&bytes).map_err(damaged)?;
-    if version != VERSION {
+    if ![SOLITARY_VERSION, VERSION].contains(&version) {
         return Err(Fault::Version(version));
     }
-    let contents: Contents<Drains> = serde_json::from_slice(&bytes).map_err(damaged)?;
-    let stored = StoredDrains { revision: contents.revision, drains: contents.drains };
+    let contents: Contents<Drains, FleetDrains> = serde_json::from_slice(&bytes).map_err(damaged)?;
+    let stored = StoredDrains { revision: contents.revision, drains: contents.drains, fleet: contents.fleet };
     if contents.checksum != checksum(&stored) {
         return Err(Fault::Damaged("its checksum is wrong".to_owned()));
     }

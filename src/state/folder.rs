@@ -112,7 +112,18 @@ impl StateDir {
         self.sync()
     }
 
-    fn make(&self) -> io::Result<()> {
+    /// Makes a folder in this one. One that root makes goes to the owner of this one, as files do.
+    pub(super) fn make_within(&self, name: &str) -> io::Result<()> {
+        let inner = Self(self.path_of(name));
+        if inner.0.is_dir() {
+            return Ok(());
+        }
+        self.make()?;
+        inner.make()?;
+        give_to_owner(&File::open(&inner.0)?, &inner.0)
+    }
+
+    pub(super) fn make(&self) -> io::Result<()> {
         if self.0.join(".").is_dir() {
             return Ok(());
         }
@@ -132,15 +143,20 @@ fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
     file.sync_all()
 }
 
-/// What root makes, as in `sudo usher token`, goes to the folder's owner, or the router could not read it.
 fn create_new(path: &Path) -> io::Result<File> {
     let file = File::options().write(true).create_new(true).mode(FILE_MODE).open(path)?;
+    give_to_owner(&file, path)?;
+    Ok(file)
+}
+
+/// What root makes, as in `sudo usher token`, goes to the folder's owner, or the router could not read it.
+fn give_to_owner(file: &File, path: &Path) -> io::Result<()> {
     let folder = fs::metadata(path.with_file_name("."))?;
     if file.metadata()?.uid() == 0 && folder.uid() != 0 {
         // Some file systems have no owners.
-        let _ = fchown(&file, Some(folder.uid()), Some(folder.gid()));
+        let _ = fchown(file, Some(folder.uid()), Some(folder.gid()));
     }
-    Ok(file)
+    Ok(())
 }
 
 #[cfg(test)]

@@ -13,6 +13,8 @@ pub enum Holder {
     Admin,
     /// The agents of the cluster of this name.
     Cluster(Arc<str>),
+    /// ACME clients.
+    Acme,
 }
 
 /// Tokens are looked up by their digest, so the time that this takes says nothing of how much of a guess is right.

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use data_encoding::HEXLOWER;
 
 use super::folder::{StateDir, WriteError};
+use super::generated::Generated;
 use super::keyring::{ClusterSecret, Holder, Keyring};
 use super::token::Token;
 use crate::answer::CookieSecrets;
@@ -14,8 +15,8 @@ use crate::config::{Config, Contact, NamedFile};
 use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
 
 const TOKEN_FILE: &str = "admin.token";
-const CLUSTER_FILE: &str = "cluster.secret";
-const COOKIE_FILE: &str = "cookie.secret";
+const CLUSTER_FILE: &str = Generated::Cluster.file();
+const COOKIE_FILE: &str = Generated::Cookie.file();
 
 /// Twice what makes guessing hopeless.
 const TOKEN_BYTES: usize = 32;
@@ -25,6 +26,7 @@ const COOKIE_BYTES: usize = 16;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 /// The secrets in files that the config names.
+#[derive(Clone)]
 pub struct NamedSecrets {
     token: Option<Token>,
     cookies: Option<CookieSecrets>,
@@ -56,6 +58,11 @@ pub fn token_path(contact: &Contact) -> PathBuf {
     contact.http.token_file.as_ref().map_or_else(|| contact.state_dir.join(TOKEN_FILE), |file| file.path.clone())
 }
 
+/// The token of ACME clients. It is generated if no router has done so yet.
+pub fn acme_token(state: &StateDir) -> Result<Token, SecretError> {
+    stored::<TOKEN_BYTES, _>(state, Generated::Acme.file(), |source| Token::parse(source))
+}
+
 impl NamedSecrets {
     /// A faulty file is left out, so the result must not be used after an error.
     pub fn read(config: &Config, diagnostics: &mut Diagnostics) -> Self {
@@ -69,18 +76,45 @@ impl NamedSecrets {
         }
     }
 
+    /// Those that [`Self::complete`] takes from the state folder, but for the admin token.
+    pub fn generated(&self) -> impl Iterator<Item = Generated> + use<> {
+        let cluster = self.clusters.values().any(Option::is_none).then_some(Generated::Cluster);
+        self.cookies.is_none().then_some(Generated::Cookie).into_iter().chain(cluster).chain([Generated::Acme])
+    }
+
     /// Takes the rest from the state folder, after generating what it lacks.
     pub fn complete(self, state: &StateDir) -> Result<Secrets, SecretError> {
         let token = || stored::<TOKEN_BYTES, _>(state, TOKEN_FILE, |source| Token::parse(source));
-        let cookies = || stored::<COOKIE_BYTES, _>(state, COOKIE_FILE, CookieSecrets::parse);
+        let former = |secret: Generated| read_source(&state.path_of(&secret.former_file()), MAX_FILE_BYTES).ok();
+        let cookies = || {
+            let former = former(Generated::Cookie).and_then(|source| CookieSecrets::parse(&source).ok());
+            stored::<COOKIE_BYTES, _>(state, COOKIE_FILE, CookieSecrets::parse).map(|it| it.accepting(former))
+        };
+        let former_secret = former(Generated::Cluster).and_then(|source| Token::parse(&source).ok());
+        let former_secret = former_secret.as_ref().map(ClusterSecret::new);
         let mut keyring = Keyring::default();
         let secret = self.clusters.values().any(Option::is_none).then(|| cluster_secret(state)).transpose()?;
         keyring.insert(&self.token.map_or_else(token, Ok)?, Holder::Admin);
         for (name, named) in self.clusters {
+            if let (None, Some(secret)) = (&named, &former_secret) {
+                keyring.insert(&secret.token(&name), Holder::Cluster(name.as_str().into()));
+            }
             let token = named.or_else(|| secret.as_ref().map(|secret| secret.token(&name)));
             if token.and_then(|token| keyring.insert(&token, Holder::Cluster(name.as_str().into()))).is_some() {
                 return Err(SecretError::Shared(name));
             }
+        }
+        let acme = match acme_token(state) {
+            // A router whose config names all its other secrets needs no state folder that it can write to.
+            Err(SecretError::Write(error)) => {
+                tracing::warn!(%error, "there is no token for ACME clients");
+                None
+            }
+            acme => Some(acme?),
+        };
+        let former_acme = former(Generated::Acme).and_then(|source| Token::parse(&source).ok());
+        for token in acme.iter().chain(&former_acme) {
+            keyring.insert(token, Holder::Acme);
         }
         Ok(Secrets { keyring, cookies: self.cookies.map_or_else(cookies, Ok)? })
     }
@@ -114,6 +148,7 @@ fn read_cluster_tokens(
         let message = match taken.insert(&token, Holder::Cluster(name.into())) {
             None => return Ok(token),
             Some(Holder::Admin) => "this is the admin token".to_owned(),
+            Some(Holder::Acme) => "this is the token of ACME clients".to_owned(),
             Some(Holder::Cluster(other)) => format!("cluster \"{other}\" has the same token"),
         };
         Err(Diagnostic::error(message).at(&file.span).help("give each cluster its own, or leave token_file out"))
@@ -129,7 +164,7 @@ fn cluster_secret(state: &StateDir) -> Result<ClusterSecret, SecretError> {
     Ok(ClusterSecret::new(&stored::<TOKEN_BYTES, _>(state, CLUSTER_FILE, |source| Token::parse(source))?))
 }
 
-fn read_named(file: &NamedFile) -> Result<Arc<Source>, Diagnostic> {
+pub fn read_named(file: &NamedFile) -> Result<Arc<Source>, Diagnostic> {
     read_source(&file.path, MAX_FILE_BYTES).map_err(|error| Diagnostic::error(error.to_string()).at(&file.span))
 }
 

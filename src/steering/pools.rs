@@ -13,7 +13,7 @@ pub struct Pools {
     families: Vec<[bool; 2]>,
 }
 
-/// The three lists are in the same order.
+/// The three lists are in the same order. A host is one server, and no address.
 #[derive(Debug, Clone)]
 pub struct Pool {
     pub servers: Vec<ServerId>,
@@ -22,6 +22,10 @@ pub struct Pool {
 }
 
 impl Pool {
+    pub fn is_host(&self) -> bool {
+        self.addresses.len() < self.servers.len()
+    }
+
     /// The positions of the `k` servers that answer for `content`, which those in `passed` have passed on.
     pub fn first(&self, content: Content, k: u8, passed: &[ServerId]) -> impl Iterator<Item = usize> {
         self.rendezvous.first_avoiding(content, k.into(), |at| passed.contains(&self.servers[at]))
@@ -37,6 +41,8 @@ impl Pools {
     pub fn weighted(config: &Config, share: impl Fn(ServerId, ClassId, Family) -> f64) -> Self {
         let mut pools = Vec::new();
         let mut families = vec![[false; 2]; config.classes.len()];
+        let overflows = config.classes.iter().map(|class| Family::BOTH.map(|family| config.overflows(class, family)));
+        let overflows: Vec<_> = overflows.collect();
         for (index, cluster) in config.clusters.iter().enumerate() {
             for (at, (class, families)) in config.classes.iter().zip(&mut families).enumerate() {
                 let is_carried = class.clusters.binary_search(&ClusterId::from_index(index)).is_ok();
@@ -45,10 +51,12 @@ impl Pools {
                     let may_join = cluster.join.as_ref().is_some_and(|join| join.allows(&class.pool, family));
                     let members = cluster.servers.iter().filter_map(|&id| {
                         let server = &config.servers[id.index()];
-                        let address = server.address(family)?;
-                        (is_carried && server.pool == class.pool && share(id) > 0.0).then_some((id, address))
+                        let address = server.address(family);
+                        let answers = address.is_some() || server.host.is_some() && overflows[at][family as usize];
+                        (answers && is_carried && server.pool == class.pool && share(id) > 0.0).then_some((id, address))
                     });
-                    let (servers, addresses): (Vec<_>, _) = members.unzip();
+                    let (servers, addresses): (Vec<_>, Vec<_>) = members.unzip();
+                    let addresses = addresses.into_iter().flatten().collect();
                     let weighted = servers.iter().map(|&id| (&config.servers[id.index()], share(id)));
                     let rendezvous = Rendezvous::new(weighted.map(|(it, share)| (it.name.as_str(), it.weight * share)));
                     families[family as usize] |= !servers.is_empty() || is_carried && may_join;

@@ -2,63 +2,24 @@
 
 use std::hint::black_box;
 use std::net::IpAddr;
-use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 use fastrand::Rng;
-use foldhash::HashMap;
 
-use super::pools::Pools;
-use super::seats::{Seat, Seats};
-use super::tallies::{Hosting, Lane, Tallies};
-use super::units::{MapUnit, Units};
-use crate::answer::{Ask, Chosen, Facts, Steer, Steered};
-use crate::config::{Class, ClassId, Config, DEFAULT_CLASS, Family, MAX_ANSWERS, Serial, ServerId, WhenDown};
+use super::seats::Seat;
+use super::tables::Steering;
+use super::tallies::{Hosting, Lane};
+use super::units::MapUnit;
+use crate::answer::{Alias, Ask, Chosen, Facts, Steer, Steered};
+use crate::config::{Class, ClassId, DEFAULT_CLASS, Family, MAX_ANSWERS, Serial, ServerId, ServiceId, WhenDown};
 use crate::hashing::Content;
-use crate::map::{Map, Origin};
-
-/// The k of each serial that needs more servers than its service's least.
-pub type Spreads = HashMap<Hosting, u8>;
-
-/// The overloaded servers that have passed each serial on.
-pub type Passes = HashMap<Hosting, ArrayVec<ServerId, MAX_PASSES>>;
-
-/// A serial that this many servers could not carry needs more servers, not other ones.
-const MAX_PASSES: usize = 4;
-
-/// All that steered answers are made from until the next allocation.
-#[derive(Debug, Clone)]
-pub struct Steering {
-    pub config: Arc<Config>,
-    pub map: Arc<Map>,
-    pub units: Units,
-    pub seats: Arc<Seats>,
-    pub healthy: Arc<Pools>,
-    /// Every server, healthy or not.
-    pub configured: Arc<Pools>,
-    /// For units that have no healthy server. A drained server is in it only if its whole pool is drained.
-    pub last_resort: Arc<Pools>,
-    pub spreads: Spreads,
-    pub passes: Passes,
-    pub tallies: Arc<Tallies>,
-}
+use crate::map::Origin;
+use crate::zone::{WireName, host_name};
 
 impl Steering {
     /// Steers for one worker, and counts in that worker's lane.
     pub fn steerer<'a>(&'a self, worker: usize, random: &'a mut Rng) -> impl Steer + 'a {
         Steerer { steering: self, lane: self.tallies.lane(worker), random, chosen: None }
-    }
-
-    #[inline]
-    pub fn k(&self, hosting: Hosting) -> u8 {
-        let least = *self.config.services[hosting.service.index()].answers.start();
-        self.spreads.get(&hosting).copied().unwrap_or(least)
-    }
-
-    /// The servers that a seat is answered from.
-    #[inline]
-    pub fn pools(&self, is_down: bool) -> &Pools {
-        if is_down { &self.last_resort } else { &self.healthy }
     }
 }
 
@@ -79,8 +40,12 @@ impl Steer for Steerer<'_> {
             return Steered::NoSuchFamily;
         }
         let located = steering.map.locate_client(ask.resolver, ask.subnet);
-        let unit = steering.units.id(MapUnit { network: located.network, class: service.class, family: ask.family });
-        let seat = steering.seats.draw(unit, || self.lane.turn(unit));
+        let own = steering.units.id(MapUnit { network: located.network, class: service.class, family: ask.family });
+        let (unit, seat) = match service.home {
+            None => (own, steering.seats.draw(own, || self.lane.turn(own))),
+            Some(home) => steering.draw_with_home(home, ask, own, self.lane, self.random),
+        };
+        let seat = seat.map(|seat| if service.is_second_choice { steering.second_seat(own, seat) } else { seat });
 
         if seat.is_none_or(|seat| seat.is_down) {
             match &service.when_down {
@@ -106,11 +71,30 @@ impl Steer for Steerer<'_> {
                     Some(passed) => addresses.extend(pool.first(content, k, passed).map(address)),
                 }
             }
-            self.lane.count(unit, hosting);
+            if service.is_second_choice {
+                self.lane.count_without_demand(cluster);
+            } else {
+                self.lane.count(unit, hosting);
+            }
             self.chosen = Some(Chosen { service: ask.service, cluster });
+            if addresses.is_empty() && pool.is_host() {
+                return Steered::Alias { cluster, ttl: service.ttl, scope: located.scope };
+            }
         }
         self.random.shuffle(addresses);
         Steered::Addresses { ttl: service.ttl, scope: located.scope }
+    }
+
+    fn has_family(&self, service: ServiceId, family: Family) -> bool {
+        self.steering.configured.has_family(self.steering.config.services[service.index()].class, family)
+    }
+
+    fn refer(&self, service: ServiceId, resolver: IpAddr, nodes: &mut ArrayVec<ServerId, MAX_ANSWERS>) {
+        *nodes = self.steering.referred_nodes(&self.steering.ask_for_referral(service, resolver));
+    }
+
+    fn host(&self, alias: Alias) -> Option<WireName> {
+        host_name(self.steering.config.host(alias.cluster)?, alias.serial)
     }
 
     fn take_chosen(&mut self) -> Option<Chosen> {
@@ -136,7 +120,7 @@ impl Steer for Steerer<'_> {
             Origin::Unlisted | Origin::Private => facts.add(format_args!("network={}", network.place)),
             _ => facts.add(format_args!("network={}, such as {}", network.place, network.example)),
         }
-        for (index, Class { name, .. }) in config.classes.iter().enumerate() {
+        for (index, Class { name, .. }) in config.declared_classes().iter().enumerate() {
             let class = ClassId::from_index(index);
             let family = Family::BOTH.into_iter().find(|&family| configured.has_family(class, family));
             let unit = family.map(|family| units.id(MapUnit { network: located.network, class, family }));

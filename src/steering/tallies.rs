@@ -17,7 +17,7 @@ const SAMPLES: usize = 1 << 14;
 pub struct Tallies {
     lanes: Box<[Lane]>,
     /// Only simulations write here, so no query waits for the lock.
-    added: Mutex<Vec<(Hosting, f64)>>,
+    added: Mutex<Counted>,
 }
 
 #[derive(Debug)]
@@ -25,10 +25,16 @@ pub struct Tallies {
 pub struct Lane {
     units: Box<[AtomicU32]>,
     clusters: Box<[Padded]>,
-    samples: Box<[AtomicU64]>,
-    sampled: AtomicUsize,
+    samples: Latest,
+    wishes: Latest,
     /// Where turns start. It changes with each count, or the first answer of every step would go the same way.
     first_turn: AtomicU32,
+}
+
+#[derive(Debug)]
+struct Latest {
+    ring: Box<[AtomicU64]>,
+    written: AtomicUsize,
 }
 
 /// Few clusters make a short list, which would otherwise lie beside that of the next lane.
@@ -56,6 +62,8 @@ pub struct Counted {
     pub clusters: Vec<u64>,
     /// Sampled answers, each with the number of answers that it stands for.
     pub samples: Vec<(Hosting, f64)>,
+    /// The same for services with a home, by the cluster that would answer if it were opened.
+    pub wishes: Vec<(Hosting, f64)>,
 }
 
 impl Tallies {
@@ -64,8 +72,8 @@ impl Tallies {
             first_turn: AtomicU32::new(index as u32),
             units: zeroed(units),
             clusters: zeroed(clusters.div_ceil(Padded::LENGTH)),
-            samples: zeroed(SAMPLES),
-            sampled: AtomicUsize::new(0),
+            samples: Latest::new(),
+            wishes: Latest::new(),
         };
         Self { lanes: (0..lanes.max(1)).map(lane).collect(), added: Mutex::default() }
     }
@@ -82,13 +90,17 @@ impl Tallies {
 
     /// Counts many simulated answers for each serial at once, towards k and bounded load alone.
     pub fn add_serials(&self, answers: impl IntoIterator<Item = (Hosting, f64)>) {
-        self.added.lock().unwrap_or_else(PoisonError::into_inner).extend(answers);
+        self.added.lock().unwrap_or_else(PoisonError::into_inner).samples.extend(answers);
+    }
+
+    /// Counts many simulated wishes for each serial at once.
+    pub fn add_wishes(&self, wishes: impl IntoIterator<Item = (Hosting, f64)>) {
+        self.added.lock().unwrap_or_else(PoisonError::into_inner).wishes.extend(wishes);
     }
 
     /// Takes the counts, and starts them again from zero.
     pub fn take(&self) -> Counted {
-        let samples = std::mem::take(&mut *self.added.lock().unwrap_or_else(PoisonError::into_inner));
-        let mut counted = Counted { samples, ..Counted::default() };
+        let mut counted = std::mem::take(&mut *self.added.lock().unwrap_or_else(PoisonError::into_inner));
         for lane in &self.lanes {
             lane.first_turn.store(Rng::with_seed(lane.first_turn.load(Relaxed).into()).u32(..), Relaxed);
             let asked = lane.units.iter().enumerate().filter(|(_, count)| count.load(Relaxed) > 0);
@@ -99,10 +111,8 @@ impl Tallies {
                 *total += u64::from(count.swap(0, Relaxed));
             }
 
-            let answers = lane.sampled.swap(0, Relaxed);
-            let kept = &lane.samples[..answers.min(SAMPLES)];
-            let each = answers as f64 / kept.len() as f64;
-            counted.samples.extend(kept.iter().filter_map(|sample| Some((unpack(sample.swap(0, Relaxed))?, each))));
+            counted.samples.extend(lane.samples.take());
+            counted.wishes.extend(lane.wishes.take());
         }
         counted
     }
@@ -118,9 +128,39 @@ impl Lane {
     #[inline]
     pub fn count(&self, unit: UnitId, hosting: Hosting) {
         self.units[unit.0].fetch_add(1, Relaxed);
-        let cluster = hosting.cluster.index();
+        self.count_without_demand(hosting.cluster);
+        self.samples.push(hosting);
+    }
+
+    /// Only among the cluster's answers.
+    #[inline]
+    pub fn count_without_demand(&self, cluster: ClusterId) {
+        let cluster = cluster.index();
         self.clusters[cluster / Padded::LENGTH].0[cluster % Padded::LENGTH].fetch_add(1, Relaxed);
-        self.samples[self.sampled.fetch_add(1, Relaxed) % SAMPLES].store(pack(hosting), Relaxed);
+    }
+
+    #[inline]
+    pub fn wish(&self, hosting: Hosting) {
+        self.wishes.push(hosting);
+    }
+}
+
+impl Latest {
+    fn new() -> Self {
+        Self { ring: zeroed(SAMPLES), written: AtomicUsize::new(0) }
+    }
+
+    #[inline]
+    fn push(&self, hosting: Hosting) {
+        self.ring[self.written.fetch_add(1, Relaxed) % SAMPLES].store(pack(hosting), Relaxed);
+    }
+
+    /// Each comes with the number that it stands for.
+    fn take(&self) -> impl Iterator<Item = (Hosting, f64)> {
+        let written = self.written.swap(0, Relaxed);
+        let kept = &self.ring[..written.min(SAMPLES)];
+        let each = written as f64 / kept.len() as f64;
+        kept.iter().filter_map(move |sample| Some((unpack(sample.swap(0, Relaxed))?, each)))
     }
 }
 

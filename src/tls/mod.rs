@@ -13,8 +13,8 @@ use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::pem::{self, PemObject};
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
-use rustls::sign::{CertifiedKey, SigningKey};
-use rustls::{ClientConfig, ConfigBuilder, NamedGroup, RootCertStore, ServerConfig};
+use rustls::sign::{CertifiedKey, SigningKey, SingleCertAndKey};
+use rustls::{ClientConfig, ConfigBuilder, NamedGroup, RootCertStore, ServerConfig, WantsVerifier};
 
 pub use self::authorities::Authorities;
 pub use self::pinned::Pinned;
@@ -71,13 +71,32 @@ pub fn client_trusting(path: &Path) -> anyhow::Result<ClientConfig> {
     Ok(builder.dangerous().with_custom_certificate_verifier(read_authorities(path)?).with_no_client_auth())
 }
 
+/// The system's authorities, of which there is at least one. An error names `user` as the one who needs them.
+pub fn system_roots(user: &str) -> Result<Arc<RootCertStore>, Diagnostic> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    if roots.is_empty() {
+        return Err(Diagnostic::error(format!("{user} finds no CA certificates on this system"))
+            .help("install the ca-certificates package, or set `ca_file`"));
+    }
+    Ok(Arc::new(roots))
+}
+
+/// For a client that trusts the system's authorities.
+pub fn client_trusting_system(user: &str) -> Result<ClientConfig, Diagnostic> {
+    Ok(client_builder()?.with_root_certificates(system_roots(user)?).with_no_client_auth())
+}
+
 /// For a client of the listener that has this certificate, at whatever address.
 pub fn client_pinned_to(certificate: &NamedFile) -> Result<ClientConfig, Diagnostic> {
     let pinned = Pinned { certificate: Some(read_chain(certificate)?.swap_remove(0)), ..Pinned::any() };
-    let builder = ClientConfig::builder_with_provider(provider())
+    Ok(client_builder()?.dangerous().with_custom_certificate_verifier(Arc::new(pinned)).with_no_client_auth())
+}
+
+fn client_builder() -> Result<ConfigBuilder<ClientConfig, WantsVerifier>, Diagnostic> {
+    ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
-        .map_err(|error| Diagnostic::error(format!("cannot set up TLS: {error}")))?;
-    Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(pinned)).with_no_client_auth())
+        .map_err(|error| Diagnostic::error(format!("cannot set up TLS: {error}")))
 }
 
 impl Pinned {
@@ -99,6 +118,12 @@ impl Identity {
         let mut config = self.config.clone();
         config.alpn_protocols = protocols.iter().map(|protocol| protocol.as_bytes().to_vec()).collect();
         Arc::new(config)
+    }
+
+    /// Makes a client show this certificate to a server that asks for one.
+    pub fn shown_by(&self, mut client: ClientConfig) -> ClientConfig {
+        client.client_auth_cert_resolver = Arc::new(SingleCertAndKey::from(self.pair.0.load_full()));
+        client
     }
 
     /// The server's own certificate, without its issuers'.
@@ -166,10 +191,10 @@ fn read_pem(file: &NamedFile) -> Result<String, Diagnostic> {
 }
 
 /// Pasting leaves blanks around lines, which would hide the markers.
-fn without_blanks(pem: &str) -> String {
+pub fn without_blanks(pem: &str) -> String {
     pem.lines().flat_map(|line| [line.trim(), "\n"]).collect()
 }
 
-fn fault(file: &NamedFile, problem: &str) -> Diagnostic {
+pub fn fault(file: &NamedFile, problem: &str) -> Diagnostic {
     Diagnostic::error(format!("{} {problem}", file.path.display())).at(&file.span)
 }

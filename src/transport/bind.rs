@@ -152,6 +152,7 @@ impl BindError {
         let key = match self.purpose {
             Purpose::Udp | Purpose::Tcp => "dns.listen".to_owned(),
             Purpose::Http => "http.listen".to_owned(),
+            Purpose::Redirect => "redirect.listen".to_owned(),
             other => format!("dns.encrypted.{}", other.name().to_lowercase()),
         };
         match self.cause.kind() {

@@ -24,6 +24,7 @@ pub enum Purpose {
     Https,
     Quic,
     Http,
+    Redirect,
     /// Of another release.
     #[serde(other)]
     Unknown,
@@ -81,6 +82,7 @@ impl Purpose {
             Self::Https => "HTTPS",
             Self::Quic => "QUIC",
             Self::Http => "HTTP",
+            Self::Redirect => "redirects",
             Self::Unknown => "unknown",
         }
     }

@@ -6,10 +6,11 @@ use foldhash::HashMap;
 use hickory_proto::rr::Name;
 
 use super::name::{self, MAX_NAME_LENGTH, WireName, show};
+use super::offer::Offer;
 use super::record::{Record, RecordType};
 use super::steered::{self, Claim};
 use super::tree::{Found, Zone};
-use super::{check, file, folder, whoami};
+use super::{check, file, folder, overflow, referred, whoami};
 use crate::config::{self, Config, Serial, Service, ServiceId};
 use crate::input::{Diagnostic, Diagnostics};
 
@@ -23,6 +24,8 @@ pub struct Catalog {
     origins: Origins,
     record_count: usize,
     whoami: Option<WireName>,
+    /// By service.
+    offers: Vec<Offer>,
 }
 
 impl Catalog {
@@ -30,7 +33,12 @@ impl Catalog {
     pub fn load(config: &Config, diagnostics: &mut Diagnostics) -> Self {
         let read = |zone: &config::Zone, diagnostics: &mut _| file::read_file(&zone.file, &zone.name, diagnostics);
         let zones = folder::all_zones(config, diagnostics);
-        Self::build(&zones, &config.services, read, diagnostics).with_whoami(&config.dns, diagnostics)
+        let catalog = Self::build(&zones, &config.services, read, diagnostics).with_whoami(&config.dns, diagnostics);
+        for (_, span) in config.redirect.aliases.values().filter(|(name, _)| catalog.steered(name).is_none()) {
+            let error = Diagnostic::error("this name is not steered").at(span);
+            diagnostics.push(error.help("give one of a service's names, with a number in place of any {serial}"));
+        }
+        catalog
     }
 
     /// As [`load`](Self::load), with each zone's records from `read`.
@@ -43,11 +51,17 @@ impl Catalog {
         let names: Vec<WireName> = zones.iter().map(|zone| (&zone.name).into()).collect();
         let origins = Origins::new(&names);
         let claims = claims_by_zone(services, &origins, zones.len(), diagnostics);
-        let mut catalog = Self { zones: Vec::with_capacity(zones.len()), origins, record_count: 0, whoami: None };
+        let offers = services.iter().map(Offer::new).collect();
+        let mut catalog =
+            Self { zones: Vec::with_capacity(zones.len()), origins, record_count: 0, whoami: None, offers };
+        let mut overflow = overflow::Check::new(services);
         for ((configured, origin), claims) in zones.iter().zip(&names).zip(claims) {
             let errors_before = diagnostics.errors();
             let mut records = read(configured, diagnostics);
             let read_whole = diagnostics.errors() == errors_before;
+            let (cuts, claims): (Vec<_>, Vec<_>) = claims.into_iter().partition(|claim| claim.refer.is_some());
+            let is_ours = |name: &[u8]| catalog.origins.around(name) == Some(catalog.zones.len());
+            referred::add_records(origin, &cuts, is_ours, &mut records, diagnostics);
             check::tidy(origin, &mut records, diagnostics);
             let mut zone = fill(origin, &records).unwrap_or_else(|error| {
                 diagnostics.push(error.in_file(&configured.file.path));
@@ -58,12 +72,18 @@ impl Catalog {
             if read_whole && diagnostics.errors() == errors_before {
                 check::apex(&zone, &configured.file, diagnostics);
             }
+            referred::steer(&mut zone, &cuts, diagnostics);
             steered::add(&mut zone, &records, &names, &claims, diagnostics);
+            overflow.zone(&zone, &records, diagnostics);
             check::contents(&zone, &records, diagnostics);
+            check::signing(&records, configured.dnssec.is_on, diagnostics);
+            let steered_ttls = claims.iter().map(|claim| claim.ttl);
+            zone.longest_ttl = records.iter().map(|record| record.ttl).chain(steered_ttls).max().unwrap_or(0);
             zone.shrink_to_fit();
             catalog.zones.push(zone);
             catalog.record_count += records.len();
         }
+        overflow.finish(|name| Some(catalog.zone_of(name)?.find(name)), |name| catalog.resolve(name), diagnostics);
         catalog
     }
 
@@ -82,6 +102,10 @@ impl Catalog {
     /// `name` is in lower case.
     pub fn is_whoami(&self, name: &[u8]) -> bool {
         self.whoami.as_deref() == Some(name)
+    }
+
+    pub fn offer(&self, service: ServiceId) -> &Offer {
+        &self.offers[service.index()]
     }
 
     pub fn zone_count(&self) -> usize {
@@ -106,13 +130,23 @@ impl Catalog {
 
     /// What steers `name`, or the name that CNAMEs and DNAMEs in these zones lead to from it.
     pub fn steered(&self, name: &Name) -> Option<(ServiceId, Option<Serial>)> {
-        let mut name = WireName::from(name);
+        if let Found::Name(node) = self.resolve(name.into())? { node.steering } else { None }
+    }
+
+    /// As [`Self::steered`], for the service that refers resolvers to other nodes for the name.
+    pub fn referred(&self, name: &Name) -> Option<(ServiceId, Option<Serial>)> {
+        if let Found::Cut(cut) = self.resolve(name.into())? { cut.steering } else { None }
+    }
+
+    /// The steered name or the cut at which the aliases from `name` end.
+    pub(super) fn resolve(&self, mut name: WireName) -> Option<Found<'_>> {
         for _ in 0..=MAX_RESOLVED_CHAIN {
             name = match self.zone_of(&name)?.find(&name) {
-                Found::Name(node) if node.steering.is_some() => return node.steering,
+                Found::Name(node) if node.steering.is_some() => return Some(Found::Name(node)),
                 Found::Name(node) => WireName::new(node.rrset(RecordType::CNAME)?.first().1)?,
                 Found::Dname(node) => name.rewritten(node.name, node.rrset(RecordType::DNAME)?.first().1)?,
-                Found::Cut(_) | Found::Nothing => return None,
+                Found::Cut(cut) => return Some(Found::Cut(cut)),
+                Found::Nothing => return None,
             };
         }
         None

@@ -53,7 +53,19 @@ pub(super) fn contents(zone: &Zone, records: &[Record], diagnostics: &mut Diagno
         let hosts = of_name.iter().filter_map(|record| host_warning(zone, record));
         cname_error(of_name).into_iter().chain(faults).chain(hosts).for_each(|fault| diagnostics.push(fault));
     }
-    if let Some(signature) = records.iter().find(|record| record.record_type == RecordType::RRSIG) {
+}
+
+/// Looks for what another signer has left. Only the first record of a type is named, as there may be a million.
+pub(super) fn signing(records: &[Record], is_signed: bool, diagnostics: &mut Diagnostics) {
+    use RecordType as Type;
+    let first = |wanted| records.iter().find(|record| record.record_type == wanted);
+    if is_signed {
+        let made = [Type::RRSIG, Type::NSEC, Type::NSEC3, Type::NSEC3PARAM, Type::DNSKEY, Type::CDS, Type::CDNSKEY];
+        for Record { record_type, span, .. } in made.into_iter().filter_map(first) {
+            let error = Diagnostic::error(format!("a zone with dnssec = true cannot hold {record_type} records"));
+            diagnostics.push(error.at(span).help("usher signs the zone itself; give it the unsigned file"));
+        }
+    } else if let Some(signature) = first(Type::RRSIG) {
         let warning = Diagnostic::warning("signatures in a zone file are not sent with the records that they sign");
         diagnostics.push(warning.at(&signature.span).help("validation fails while the parent has a DS for this zone"));
     }

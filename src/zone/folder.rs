@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::file;
 use super::record::RecordType;
-use crate::config::{Config, MAX_ZONES, NamedFile, Zone, parse_origin};
+use crate::config::{Config, Dnssec, MAX_ZONES, NamedFile, Zone, parse_origin};
 use crate::input::{Diagnostic, Diagnostics};
 
 /// Room for a backup, a journal and keys beside each zone.
@@ -99,7 +99,10 @@ fn zones_in(folder: &NamedFile, listed: &HashSet<PathBuf>, diagnostics: &mut Dia
         let is_special = fs::metadata(&path).is_ok_and(|metadata| !metadata.is_file());
         match origin_in(&file_name).filter(|_| !is_special).map(parse_origin) {
             None => {}
-            Some(Ok(name)) => zones.push(Zone { name, file: NamedFile { path, span: folder.span.clone() } }),
+            Some(Ok(name)) => {
+                let file = NamedFile { path, span: folder.span.clone() };
+                zones.push(Zone { name, file, dnssec: Dnssec::default() });
+            }
             Some(Err(help)) => {
                 let warning = Diagnostic::warning("this file is skipped: its name is not that of a zone");
                 diagnostics.push(warning.in_file(&path).help(help));

@@ -5,7 +5,10 @@ mod check;
 mod file;
 mod folder;
 pub mod name;
+mod offer;
+mod overflow;
 mod record;
+mod referred;
 mod rrset;
 mod serial;
 mod steered;
@@ -19,6 +22,7 @@ pub use file::{Entry, Lexer, read as read_records, seconds};
 #[cfg(feature = "unstable")]
 pub use file::{Limits, read_within};
 pub use name::{MAX_NAME_LENGTH, WireName};
+pub use overflow::host_name;
 pub use record::{Record, RecordType};
 pub use rrset::{Rrset, host};
 pub use tree::{Found, Node, Zone};

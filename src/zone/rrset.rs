@@ -17,7 +17,7 @@ pub struct Rrset<'a> {
 
 impl<'a> Rrset<'a> {
     /// Each record's TTL and data.
-    pub fn records(self) -> impl Iterator<Item = (u32, &'a [u8])> {
+    pub fn records(self) -> impl Iterator<Item = (u32, &'a [u8])> + Clone {
         let mut packed = self.packed;
         iter::from_fn(move || {
             let (ttl, rest) = packed.split_first_chunk()?;

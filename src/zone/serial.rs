@@ -30,6 +30,11 @@ impl SerialLabel {
         Some(Serial(number)).filter(|serial| self.serials.contains(serial))
     }
 
+    /// Of two ranges of one pattern, one may lie within the other. The narrower then counts.
+    pub fn width(&self) -> u32 {
+        self.serials.end().0 - self.serials.start().0
+    }
+
     /// A label that both stand for, as `a{serial}` and `a1{serial}` may for `a12`.
     pub fn shared_label(&self, other: &Self) -> Option<Vec<u8>> {
         if !self.before.starts_with(&other.before) && !other.before.starts_with(&self.before) {

@@ -6,7 +6,7 @@ use super::name::{self, WireName, show};
 use super::record::{Record, RecordType};
 use super::serial::SerialLabel;
 use super::tree::{Found, Zone};
-use crate::config::{Pattern, Service, ServiceId, SteeredName};
+use crate::config::{Pattern, Refer, Service, ServiceId, SteeredName};
 use crate::input::{Diagnostic, Diagnostics, Span};
 
 /// One entry of a service's `names`.
@@ -15,11 +15,14 @@ pub(super) struct Claim<'a> {
     pub name: WireName,
     pub label: Option<SerialLabel>,
     pub span: &'a Span,
-    service: ServiceId,
+    pub ttl: u32,
+    pub service: ServiceId,
+    pub refer: Option<&'a Refer>,
+    has_https: bool,
 }
 
 impl<'a> Claim<'a> {
-    pub fn new(id: ServiceId, service: &Service, steered: &'a SteeredName) -> Self {
+    pub fn new(id: ServiceId, service: &'a Service, steered: &'a SteeredName) -> Self {
         let lower = |text: &str| text.to_ascii_lowercase().into_bytes().into();
         let (name, label) = match &steered.pattern {
             Pattern::Name(name) => (name, None),
@@ -28,10 +31,11 @@ impl<'a> Claim<'a> {
                 (parent, Some(SerialLabel { before: lower(before), after: lower(after), serials, service: id }))
             }
         };
-        Self { name: name.into(), label, span: &steered.span, service: id }
+        let (refer, has_https) = (service.refer.as_ref(), service.https.is_some());
+        Self { name: name.into(), label, span: &steered.span, ttl: service.ttl, service: id, refer, has_https }
     }
 
-    fn error(&self, message: String, help: impl Into<String>) -> Diagnostic {
+    pub fn error(&self, message: String, help: impl Into<String>) -> Diagnostic {
         Diagnostic::error(message).at(self.span).help(help)
     }
 }
@@ -71,6 +75,7 @@ pub(super) fn add<'a>(
         let clashes = match record.record_type {
             RecordType::A | RecordType::AAAA | RecordType::CNAME => true,
             RecordType::NS => *record.owner != *zone.origin(),
+            RecordType::HTTPS => taken.get(&record.owner).is_some_and(|claim| claim.has_https),
             _ => false,
         };
         if clashes && let Some(claim) = taken.remove(&record.owner) {
@@ -106,7 +111,9 @@ struct Taken<'a> {
 impl<'a> Taken<'a> {
     fn insert(&mut self, claim: &'a Claim<'a>) {
         if claim.label.is_some() {
-            self.patterns_by_parent.entry(&claim.name).or_default().push(claim);
+            let width = |claim: &Claim| claim.label.as_ref().map(SerialLabel::width);
+            let claims = self.patterns_by_parent.entry(&claim.name).or_default();
+            claims.insert(claims.partition_point(|other| width(other) <= width(claim)), claim);
         } else {
             self.names.insert(&claim.name, claim);
         }
@@ -114,17 +121,22 @@ impl<'a> Taken<'a> {
 
     fn clash(&self, claim: &Claim) -> Option<Diagnostic> {
         let (name, other) = match &claim.label {
-            None => {
-                let by_pattern =
-                    || self.pattern_of(&claim.name).map(|(parent, at)| self.patterns_by_parent[parent][at]);
-                (show(&claim.name), self.names.get(&*claim.name).copied().or_else(by_pattern)?)
-            }
+            None => (show(&claim.name), self.get(&claim.name)?),
             Some(label) => self.patterns_by_parent.get(&*claim.name)?.iter().find_map(|other| {
-                let shared = label.shared_label(other.label.as_ref()?)?;
+                // The config has judged the ranges of one pattern.
+                let other_label =
+                    other.label.as_ref().filter(|it| it.before != label.before || it.after != label.after);
+                let shared = label.shared_label(other_label?)?;
                 Some((format!("{}.{}", shared.escape_ascii(), show(&claim.name)), *other))
             })?,
         };
         Some(claim.error(format!("{name} is steered twice"), format!("it is also steered at {}", other.span)))
+    }
+
+    /// The claim that covers `name`.
+    fn get(&self, name: &[u8]) -> Option<&'a Claim<'a>> {
+        let by_pattern = || self.pattern_of(name).map(|(parent, at)| self.patterns_by_parent[parent][at]);
+        self.names.get(name).copied().or_else(by_pattern)
     }
 
     /// Takes out the claim that covers `name`, so that each claim gets one error.

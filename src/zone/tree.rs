@@ -25,6 +25,8 @@ pub struct Zone {
     hasher: RandomState,
     /// The patterns among the children of one name each.
     serial_labels: Vec<Vec<SerialLabel>>,
+    /// Of its records and its steered names.
+    pub longest_ttl: u32,
 }
 
 /// Where a search ends.
@@ -40,7 +42,7 @@ pub enum Found<'a> {
 }
 
 /// What one name holds.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Node<'a> {
     /// As the zone holds it: a wildcard keeps its `*`, and a name that only a pattern makes has none.
     pub name: &'a [u8],
@@ -169,6 +171,7 @@ impl Zone {
             below_apex: HashTable::with_capacity(expected_names),
             hasher: RandomState::default(),
             serial_labels: Vec::new(),
+            longest_ttl: 0,
         }
     }
 
@@ -201,7 +204,8 @@ impl Zone {
         if position == next {
             self.serial_labels.push(Vec::new());
         }
-        self.serial_labels[position as usize].push(label);
+        let labels = &mut self.serial_labels[position as usize];
+        labels.insert(labels.partition_point(|other| other.width() <= label.width()), label);
     }
 
     pub(super) fn shrink_to_fit(&mut self) {

@@ -5,14 +5,23 @@
 #[path = "../support/mod.rs"]
 pub mod support;
 
+mod certbot;
+mod delegation;
+mod dnssec;
 mod dnstap;
 mod feedback;
+mod fleet;
+mod fleet_example;
 mod full_disk;
 mod gdnsd;
 mod kdig;
+mod keys;
 mod knot;
+mod link;
+mod overflow;
 mod prometheus;
 mod proxies;
+mod redirects;
 mod round_trips;
 mod systemd;
 mod unbound;

@@ -4,17 +4,13 @@
 //! another. No link leads out of them.
 
 use std::collections::VecDeque;
+use std::fs;
 use std::io::{Read, Write};
 use std::net::{IpAddr, Ipv4Addr, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
-use std::{env, fs};
 
-use crate::support::{Finished, Folder, PATIENCE, Process, Router, ZONE, tool, wait_until};
-
-const TEST: &str = "round_trips::client_moves_to_the_faster_cluster_and_stays";
-/// Holds the namespace that the test was started in.
-const OUTSIDE: &str = "USHER_TEST_OUTER_NAMESPACE";
+use crate::support::{Folder, PATIENCE, Process, Router, ZONE, in_a_namespace, ip, tool, wait_until};
 
 const CLIENT: &str = "198.18.7.1";
 const SUBNET: &str = "198.18.7.0/24";
@@ -41,10 +37,10 @@ http {
 
 #[test]
 fn client_moves_to_the_faster_cluster_and_stays() {
-    if env::var(OUTSIDE).ok().is_none_or(|outside| outside == namespace_of("self")) {
-        return run_in_a_namespace();
-    }
-    ip(tool("ip"), "link set lo up");
+    in_a_namespace("round_trips::client_moves_to_the_faster_cluster_and_stays", move_and_stay);
+}
+
+fn move_and_stay() {
     ip(tool("ip"), &format!("address add {CLIENT} dev lo"));
     let (fra, ams) = (Site::new("fra", 1, 60), Site::new("ams", 2, 5));
 
@@ -77,24 +73,6 @@ fn client_moves_to_the_faster_cluster_and_stays() {
         assert_eq!(client.download(), ams.address);
         moved.elapsed() > LIFETIME * 3 / 2
     });
-}
-
-fn run_in_a_namespace() {
-    let mut unshare = tool("unshare");
-    unshare.args(["--map-root-user", "--net"]).arg(env::current_exe().unwrap()).args([TEST, "--exact"]);
-    let output = unshare.env(OUTSIDE, namespace_of("self")).output().unwrap();
-    let (stdout, stderr) = (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
-    let needs = "this test needs user namespaces and access to /dev/net/tun";
-    assert!(output.status.success() && stdout.contains("1 passed"), "{stdout}{stderr}({needs})");
-}
-
-fn namespace_of(process: &str) -> String {
-    fs::read_link(format!("/proc/{process}/ns/net")).unwrap().display().to_string()
-}
-
-#[track_caller]
-fn ip(mut ip: Command, arguments: &str) {
-    Finished::run(ip.args(arguments.split(' '))).success();
 }
 
 struct Client<'a> {

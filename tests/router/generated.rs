@@ -41,6 +41,9 @@ const REQUESTS: &[(&str, &str, &str, u16)] = &[
     ("explain", "/api/v1/explain?name=other.example&client=81.2.69.1", "", 404),
     ("undrain", "/api/v1/drains/iad", "", 200),
     ("leave", "/api/v1/servers/fra/fra-7", "", 204),
+    ("addAcmeToken", "/api/v1/acme/*.g.cdn.example/abc", r#"{"expires_in_seconds": 60}"#, 200),
+    ("listAcmeTokens", "/api/v1/acme", "", 200),
+    ("removeAcmeToken", "/api/v1/acme/g.cdn.example/abc", "", 200),
     ("reload", "/api/v1/reload", "", 200),
     ("upgrade", "/api/v1/upgrade?timeout_seconds=100", "", 200),
 ];
@@ -141,6 +144,7 @@ fn every_operation_takes_and_sends_what_is_described() {
 fn operations_want_the_tokens_that_are_described() {
     let (api, router) = (generated("openapi"), Router::with_config(SITES));
     let (index, cluster_token) = (router.get("/api").body, router.cluster_token("fra"));
+    let acme_token = router.acme_token();
     for (path, method, operation) in operations(&api) {
         assert!(index.lines().any(|line| line.split_whitespace().take(2).eq([&method, path])), "{method} {path}");
         let security = operation["security"].as_array().unwrap();
@@ -150,6 +154,9 @@ fn operations_want_the_tokens_that_are_described() {
         assert_eq!(status("wrong") != 401, is_open, "{method} {path}");
         let is_for_agents = security.is_empty() || security.contains(&json!({"cluster": []}));
         assert_eq!(status(&cluster_token) != 403, is_for_agents, "{method} {path}");
+        let is_for_acme = security.is_empty() || path.starts_with("/api/v1/acme");
+        assert_eq!(security.is_empty() || security.contains(&json!({"acme": []})), is_for_acme, "{method} {path}");
+        assert_eq!(status(&acme_token) != 403, is_for_acme, "{method} {path}");
     }
 }
 

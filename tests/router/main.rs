@@ -4,6 +4,7 @@
 pub mod support;
 
 mod abuse;
+mod acme;
 mod agent;
 mod demo;
 mod draining;
@@ -17,10 +18,13 @@ mod joining;
 mod mistakes;
 mod monitoring;
 mod observing;
+mod overflow;
 mod overview;
 mod plan;
 mod proxied;
 mod query_log;
+mod quotas;
+mod referrals;
 mod reloading;
 mod reports;
 mod restarting;

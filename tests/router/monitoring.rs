@@ -27,7 +27,7 @@ fn manual_lists_every_metric_and_no_other() {
         assert_eq!(listed.kind, scraped.kind, "{name}");
         assert!(listed.labels.keys().eq(scraped.labels.keys()), "{name}: {listed:?} is listed, and {scraped:?} sent");
         for (label, values) in &listed.labels {
-            let is_open = ["cluster", "class", "server", "version"].contains(label);
+            let is_open = ["cluster", "class", "server", "version", "node", "zone", "key"].contains(label);
             assert!(is_open || scraped.labels[label].is_subset(values), "{name} has {:?}", scraped.labels[label]);
         }
     }
@@ -37,7 +37,12 @@ fn manual_lists_every_metric_and_no_other() {
 #[test]
 fn manual_lists_every_metric_in_the_source() {
     let declaration = Regex::new(r#"(?:gauge|counter)s?\(\s*"(\w+)""#).unwrap();
-    let declarations = declaration.captures_iter(include_str!("../../src/http/metrics/mod.rs"));
+    let sources = [
+        include_str!("../../src/http/metrics/mod.rs"),
+        include_str!("../../src/http/metrics/fleet.rs"),
+        include_str!("../../src/http/metrics/dnssec.rs"),
+    ];
+    let declarations = sources.into_iter().flat_map(|source| declaration.captures_iter(source));
     let declared: BTreeSet<_> = declarations.map(|found| format!("usher_{}", &found[1])).collect();
     assert_eq!(declared, listed().into_keys().map(str::to_owned).collect());
 }

@@ -144,3 +144,22 @@ fn mistakes_are_named_and_located() {
     assert!(Folder::empty().run(&["simulate", "lost-sight"]).failure().contains("lost-site"));
     assert_eq!(Folder::empty().run(&["simulate", "lost-site", "--sweep", "k=0"]).code, Some(2));
 }
+
+#[test]
+fn home_raises_the_hit_ratio_of_the_tail_and_keeps_hot_serials_near() {
+    let folder = Folder::empty();
+    let scenario = include_str!("../../scenarios/long-tail.toml").replace("30m", "2m");
+    folder.write(
+        "scenario.toml",
+        scenario.replace("serials = 1000", "serials = 200").replace("open_at = 0.1", "open_at = 0.5"),
+    );
+    let results = results(&folder, &["simulate", "scenario.toml"]);
+    let both = |band: &str, measure: &str| {
+        [0, 1].map(|strategy| results["strategies"][strategy]["totals"][band][measure].as_f64().unwrap())
+    };
+    assert_eq!(results["strategies"][1]["name"], "no-home");
+    let ([with, without], [near, nearest]) = (both("tail", "hit_ratio"), both("hot", "mean_round_trip_ms"));
+    assert!(with > 1.5 * without, "hit ratios of the tail: {with} and {without}");
+    assert!(near < nearest + 2.0, "round trips of hot serials: {near} and {nearest}");
+    assert!(total(&results, "usher", "over_capacity") < 0.005);
+}

@@ -45,6 +45,13 @@ impl Question {
         self
     }
 
+    /// Asks for signatures.
+    pub fn dnssec_ok(mut self) -> Self {
+        self = if self.0.edns.is_some() { self } else { self.edns(1232) };
+        self.0.edns.as_mut().unwrap().set_dnssec_ok(true);
+        self
+    }
+
     pub fn option(mut self, option: EdnsOption) -> Self {
         self = if self.0.edns.is_some() { self } else { self.edns(1232) };
         self.0.edns.as_mut().unwrap().options_mut().insert(option);

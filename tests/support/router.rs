@@ -3,6 +3,8 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use hickory_proto::rr::RecordType;
+
 use super::dns::{Question, Reply};
 use super::folder::{Folder, usher};
 use super::http::{Response, request};
@@ -90,6 +92,19 @@ impl Router {
     /// What `usher token` prints for the cluster.
     pub fn cluster_token(&self, cluster: &str) -> String {
         self.folder.run(&["token", cluster]).success().trim().to_owned()
+    }
+
+    /// What `usher acme token` prints.
+    pub fn acme_token(&self) -> String {
+        self.folder.run(&["acme", "token"]).success().trim().to_owned()
+    }
+
+    /// The texts at `_acme-challenge.DOMAIN`, sorted. They must fit a UDP reply.
+    pub fn challenges(&self, domain: &str) -> Vec<String> {
+        let reply = Question::new(&format!("_acme-challenge.{domain}"), RecordType::TXT).edns(1232).udp(self.dns);
+        let mut texts: Vec<_> = reply.message.answers.iter().map(|record| record.data.to_string()).collect();
+        texts.sort();
+        texts
     }
 
     pub fn send(&self, token: &str, method: &str, path: &str, body: &str) -> Response {

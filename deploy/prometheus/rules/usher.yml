@@ -1,7 +1,7 @@
 # Alerts for usher. docs/runbook.md says what to do about each; put the address of your copy before each runbook_url.
 #
 # Every router exports its own view of every cluster, so nothing is summed across routers, and an alert about a cluster
-# fires once, however many routers see it. A job is one set of routers that share their clusters.
+# fires once, however many routers see it. A job is one set of routers that share their clusters, and at most one fleet.
 
 groups:
   - name: usher-clusters
@@ -35,7 +35,8 @@ groups:
           summary: "{{ $labels.cluster }} has servers that are down and not drained"
           runbook_url: docs/runbook.md#usherserversdown
 
-      # A router forgets reports when it restarts, so one that has had none is held against the others.
+      # A router forgets reports when it restarts, so one that has had none is held against the others. One that
+      # is cut off from NATS misses all that the others pass on, and has an alert of its own.
       - alert: UsherReportsStale
         expr: |
           group by (job, cluster) (
@@ -46,6 +47,7 @@ groups:
                 and on (job, cluster) usher_cluster_reports{state="fresh"} == 1
             )
             unless on (job, instance, cluster) usher_cluster_state{state=~"drained|down"} == 1
+            unless on (job, instance) usher_fleet_connected == 0
           )
         for: 5m
         labels: {severity: warning}
@@ -131,3 +133,125 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is losing query log entries (output: {{ $labels.output }})"
           runbook_url: docs/runbook.md#usherquerylogincomplete
+
+  # Every node describes every node, so each rule picks one witness. Without [fleet], none of them has data.
+  - name: usher-fleet
+    rules:
+      # A follower shows that there is a leader, even one that cannot be scraped.
+      - alert: UsherFleetNoLeader
+        expr: max by (job) (usher_fleet_role{role=~"leader|follower"}) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The fleet has no leader, and its nodes no longer allocate together"
+          runbook_url: docs/runbook.md#usherfleetnoleader
+
+      # A node that is alone because it differs, and a fleet without a leader, have alerts of their own.
+      - alert: UsherFleetNodeCutOff
+        expr: |
+          group by (job, instance) (
+            usher_fleet_connected == 0
+            or usher_fleet_error == 1
+            or usher_fleet_role{role=~"holding|alone"} == 1
+              unless on (job, instance) (usher_fleet_node_differs == 1 and on (job, instance, node) usher_fleet_info)
+          )
+          and on (job) usher_fleet_role{role=~"leader|follower"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is cut off from NATS or from the leader"
+          runbook_url: docs/runbook.md#usherfleetnodecutoff
+
+      # To a node that is cut off, all the others seem silent.
+      - alert: UsherFleetNodeSilent
+        expr: |
+          group by (job, node) (
+            usher_fleet_node_silent == 1 and on (job, instance) usher_fleet_role{role=~"leader|follower"} == 1
+          )
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The fleet no longer hears {{ $labels.node }}"
+          runbook_url: docs/runbook.md#usherfleetnodesilent
+
+      # Nodes differ in every rolling change, so this waits for one that has stalled.
+      - alert: UsherFleetNodeDiffers
+        expr: |
+          group by (job, node, kind) (
+            usher_fleet_node_differs == 1 and on (job, instance) usher_fleet_role{role=~"leader|follower"} == 1
+          )
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.kind }} of {{ $labels.node }} is not the leader's"
+          runbook_url: docs/runbook.md#usherfleetnodediffers
+
+      # A sound lag is up to an interval and the time of a step.
+      - alert: UsherFleetNodeLagging
+        expr: |
+          (usher_fleet_node_lag_seconds and on (job, instance, node) usher_fleet_info)
+            > on (job, instance) group_left () (2 * usher_allocation_interval_seconds + 15)
+          and on (job, instance) usher_fleet_role{role="follower"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.node }} answers from an allocation that is {{ $value | humanizeDuration }} old"
+          runbook_url: docs/runbook.md#usherfleetnodelagging
+
+      - alert: UsherFleetNodeNotJudging
+        expr: usher_fleet_node_judges == 0 and on (job, instance, node) usher_fleet_info
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.node }} reaches no server, so its probes do not count"
+          runbook_url: docs/runbook.md#usherfleetnodenotjudging
+
+  - name: usher-dnssec
+    rules:
+      - alert: UsherDnssecZoneRefused
+        expr: usher_dnssec_zone_refused == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} fails every query for {{ $labels.zone }}, for lack of its keys"
+          runbook_url: docs/runbook.md#usherdnsseczonerefused
+
+      - alert: UsherDnssecKeysDiffer
+        expr: max by (job, zone) (usher_dnssec_keys_lacking) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "A node lacks a key of {{ $labels.zone }}"
+          runbook_url: docs/runbook.md#usherdnsseckeysdiffer
+
+      - alert: UsherDnssecKeyOld
+        expr: max by (job, zone) (usher_dnssec_key_age_seconds) > 2 * 365 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "A key of {{ $labels.zone }} is over two years old"
+          runbook_url: docs/runbook.md#usherdnsseckeyold
+
+      - alert: UsherDnssecRollStuck
+        expr: max by (job, zone) (time() - usher_dnssec_stage_time_seconds{stage!~"signed|keyless"}) > 14 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The keys of {{ $labels.zone }} have waited two weeks for their next step"
+          runbook_url: docs/runbook.md#usherdnssecrollstuck
+
+      - alert: UsherDnssecSignaturesOld
+        expr: usher_dnssec_signature_age_seconds > 2 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} sends signatures that it should have renewed"
+          runbook_url: docs/runbook.md#usherdnssecsignaturesold
+
+      - alert: UsherDnssecBudgetSpent
+        expr: rate(usher_dnssec_signatures_withheld_total[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot sign all replies for {{ $labels.subject }} names"
+          runbook_url: docs/runbook.md#usherdnssecbudgetspent

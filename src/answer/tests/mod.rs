@@ -5,6 +5,7 @@ mod lookup;
 mod mapped;
 mod messages;
 mod rate_limit;
+mod signing;
 mod steering;
 
 use arrayvec::ArrayVec;
@@ -31,6 +32,7 @@ struct Server {
 struct FixedSteer {
     v4: Steered,
     v6: Steered,
+    more: Vec<IpAddr>,
     asks: Vec<Ask>,
 }
 
@@ -40,7 +42,12 @@ impl Steer for FixedSteer {
         let (result, address) =
             if ask.family == Family::V4 { (self.v4, "192.0.2.9") } else { (self.v6, "2001:db8::9") };
         addresses.push(address.parse().unwrap());
+        addresses.extend(self.more.iter().copied());
         result
+    }
+
+    fn has_family(&self, _: crate::config::ServiceId, family: Family) -> bool {
+        (if family == Family::V4 { self.v4 } else { self.v6 }) != Steered::NoSuchFamily
     }
 }
 
@@ -57,12 +64,13 @@ impl Server {
         Self {
             authority: Authority {
                 catalog: Arc::new(catalog),
+                additions: Additions::new(signing::clock),
                 nsid: Some("ns1".into()),
                 cookie_secrets: CookieSecrets::new([7; 16]),
                 follow_steered_cname: true,
                 rate_limiter: None,
             },
-            steer: FixedSteer { v4: found, v6: found, asks: Vec::new() },
+            steer: FixedSteer { v4: found, v6: found, more: Vec::new(), asks: Vec::new() },
             peer: "203.0.113.53".parse().unwrap(),
             transport: Transport::Udp,
             now: 1_800_000_000,

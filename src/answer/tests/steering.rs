@@ -69,7 +69,8 @@ fn replies_that_are_the_same_for_all_have_scope_zero() {
 fn serials_are_names_like_any_other_beside_static_ones() {
     let mut server = Server::new("*.g A 192.0.2.1\n_acme-challenge.a7.g TXT x");
     server.ask("a7.g.example", "A").is("NOERROR aa", &["a7.g.example. 20 A 192.0.2.9"], &[]);
-    server.ask("_acme-challenge.a7.g.example", "A").is("NOERROR aa", &[], &NEGATIVE);
+    let brief = NEGATIVE[0].replacen("60", "1", 1);
+    server.ask("_acme-challenge.a7.g.example", "A").is("NOERROR aa", &[], &[&brief]);
     server.ask("x.a8.g.example", "A").is("NXDOMAIN aa", &[], &NEGATIVE);
     server.ask("a9999.g.example", "A").is("NOERROR aa", &["a9999.g.example. 300 A 192.0.2.1"], &[]);
 }

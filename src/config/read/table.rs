@@ -51,7 +51,6 @@ pub struct Table<'a> {
     entries: Option<&'a DeTable<'a>>,
     header: Range<usize>,
     known: Vec<&'static str>,
-    unsupported: Vec<&'static str>,
     missing: Vec<&'static str>,
     /// Only in a run for the schema.
     outline: Option<Outline>,
@@ -79,14 +78,6 @@ impl<'a> Table<'a> {
     pub fn required<F: Form<'a>>(&mut self, key: &'static str, form: F) -> Option<F::Value> {
         self.require(key);
         self.optional(key, form)
-    }
-
-    /// Refuses `[key]`, a feature that usher lacks, without taking it for a misspelling or suggesting it.
-    pub fn unsupported(&mut self, key: &'static str, help: &str) {
-        self.unsupported.push(key);
-        if let Some(item) = self.item(key) {
-            item.error(format!("[{key}] is not supported"), help);
-        }
     }
 
     /// Makes it an error to leave out `key`.
@@ -220,7 +211,7 @@ impl<'a> Table<'a> {
     }
 
     fn new(reader: &'a Reader, entries: Option<&'a DeTable<'a>>, header: Range<usize>) -> Self {
-        Self { reader, entries, header, known: Vec::new(), unsupported: Vec::new(), missing: Vec::new(), outline: None }
+        Self { reader, entries, header, known: Vec::new(), missing: Vec::new(), outline: None }
     }
 
     fn outline(&self, key: &'static str, schema: impl FnOnce(&Self) -> Value) {
@@ -256,7 +247,7 @@ impl<'a> Table<'a> {
     fn finish(mut self) {
         for (key, _) in self.entries.into_iter().flatten() {
             let written = key.get_ref().as_ref();
-            if !self.known.contains(&written) && !self.unsupported.contains(&written) {
+            if !self.known.contains(&written) {
                 self.reader.unknown(key.span(), "key", written, &self.known);
                 // A misspelt key is one mistake, not an unknown key and a missing one.
                 let meant = nearest(written, self.known.iter().copied());

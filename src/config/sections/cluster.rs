@@ -1,20 +1,23 @@
 //! `[cluster.NAME]` and its servers.
 
+use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde_json::{Value, json};
 
+use super::host;
+use super::machine::{DEFAULT_POOL, parse_address};
 use super::map::{MAX_LIST, parse_selector};
-use super::unique::Seen;
+use super::unique::{Seen, unique};
 use crate::config::capacity::{LoadUnit, parse_bit_rate};
+use crate::config::host::Host;
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServerId};
-use crate::config::model::{Cluster, Join, Location, Match, Origin, Server};
+use crate::config::model::{Cluster, Join, Location, MAX_CLASSES, Match, Origin, Server};
 use crate::config::prefix::Prefix;
 use crate::config::read::{File, Form, Integer, Item, List, Located, Names, Number, Table, Text, Time, parse_name};
-
-pub const DEFAULT_POOL: &str = "default";
 
 /// Wide enough for a weight to be a rate in bits a second, or a share of one.
 pub const WEIGHTS: RangeInclusive<f64> = 1e-6..=1e12;
@@ -23,6 +26,8 @@ pub const WEIGHTS: RangeInclusive<f64> = 1e-6..=1e12;
 const MAX_JOIN_TERMS: usize = 1000;
 /// Far more than one site holds. Times the limit on clusters, it still fits a `ServerId`.
 const MAX_SERVERS: usize = 10_000;
+/// As many as a router opens in all clusters together.
+pub const MAX_OPENED: usize = 100_000;
 /// A petabit a second: above any site, and every whole number up to it is exact in an `f64`.
 pub const MAX_CAPACITY: f64 = 1e15;
 
@@ -32,6 +37,9 @@ pub struct Inventory {
     pub servers: Vec<Server>,
     /// The pools that each cluster has servers in, or lets them join.
     pub pools: Vec<(ClusterId, String)>,
+    /// The classes of each cluster that carries only those it names.
+    pub classes: HashMap<ClusterId, Vec<ClassId>>,
+    pub hosts: Vec<(ClusterId, Arc<Host>)>,
     pub load_unit: LoadUnit,
 }
 
@@ -53,8 +61,16 @@ pub fn cluster(
     let capacity = table.optional("capacity", Capacity).map(&mut note_unit);
     let capacity_per_weight = table.optional("capacity_per_weight", Capacity).map(&mut note_unit);
     let class_capacity = table.by_name("class_capacity", classes, Capacity);
-    let class_capacity = class_capacity.into_iter().map(|(class, capacity)| (class, note_unit(capacity))).collect();
+    let class_capacity: Vec<_> = class_capacity.into_iter().map(|(class, limit)| (class, note_unit(limit))).collect();
+    if let Some(carried) = table.optional("classes", List(Located(classes), 1..=MAX_CLASSES)) {
+        let carried = unique("class", carried);
+        if class_capacity.iter().any(|(class, _)| !carried.contains(class)) {
+            table.error("class_capacity", "this limits a class that the cluster does not carry", "add it to classes");
+        }
+        inventory.classes.insert(id, carried);
+    }
     let cost = table.optional("cost", Time(Duration::ZERO..=Duration::from_secs(10))).unwrap_or_default();
+    let max_opened = table.optional("max_opened", Integer(0..=MAX_OPENED));
     let mut seen = Seen::new("match");
     let prefer = table
         .optional("prefer", List(Located(Text(parse_selector)), 0..=MAX_LIST))
@@ -67,12 +83,15 @@ pub fn cluster(
     let token_file = table.optional("token_file", File);
     let join = join(table, check);
     let server = Located(ServerForm { cluster: id, check, checks });
-    let servers = if table.may_have("join") {
+    let host = host::server(id, check, table);
+    let mut servers = if table.may_have("join") || table.may_have("host") {
         table.optional("servers", List(server, 0..=MAX_SERVERS)).unwrap_or_default()
     } else {
         table.required("servers", List(server, 1..=MAX_SERVERS))?
     };
     refuse_duplicates(&servers);
+    inventory.hosts.extend(host.as_ref().and_then(|server| Some((id, server.host.clone()?))));
+    servers.extend(host.zip(table.item("host")));
 
     let pools = servers.iter().map(|(server, _)| &server.pool).chain(join.iter().flat_map(|join| &join.pools));
     inventory.pools.extend(pools.map(|pool| (id, pool.clone())));
@@ -86,6 +105,7 @@ pub fn cluster(
         class_capacity,
         capacity_per_weight,
         cost,
+        max_opened,
         prefer,
         servers,
         join,
@@ -209,6 +229,7 @@ impl ServerForm<'_> {
             cluster: self.cluster,
             ipv4,
             ipv6,
+            host: None,
             weight: 1.0,
             pool: DEFAULT_POOL.to_owned(),
             check: self.check,
@@ -244,16 +265,6 @@ impl ServerForm<'_> {
 /// A server that was a bare IPv6 address can keep that name, and so its share of the serials, as a table.
 pub fn parse_server_name(text: &str) -> Result<String, String> {
     if text.parse::<Ipv6Addr>().is_ok() { Ok(text.to_owned()) } else { parse_name(text) }
-}
-
-/// The address of one machine.
-pub fn parse_address(text: &str) -> Result<IpAddr, String> {
-    let address = text.trim().parse::<IpAddr>().map(|address| address.to_canonical());
-    let address = address.map_err(|_| r#"expected an address, such as "192.0.2.1" or "2001:db8::1""#)?;
-    if address.is_unspecified() || address.is_multicast() || address == Ipv4Addr::BROADCAST {
-        return Err(format!("{address} is not the address of one machine"));
-    }
-    Ok(address)
 }
 
 fn parse_ipv4(text: &str) -> Result<Ipv4Addr, String> {

@@ -1,6 +1,7 @@
 //! `[dns]` and `[http]`.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::domain::parse_domain;
@@ -13,7 +14,7 @@ use crate::config::read::{File, Flag, Integer, Item, List, Located, Table, Text,
 /// A whole /24 of service addresses.
 const MAX_LISTENERS: usize = 256;
 /// Each packet's source is compared with all of them, and a block can stand for many proxies.
-const MAX_PROXIES: usize = 256;
+pub const MAX_PROXIES: usize = 256;
 /// Each request's name is compared with all of them.
 const MAX_HOSTS: usize = 256;
 /// More cores than any machine that serves DNS has.
@@ -22,15 +23,24 @@ const MAX_THREADS: usize = 1024;
 const MAX_CONNECTIONS: usize = 1_000_000;
 /// Leaves most of a reply of 512 bytes to the answer.
 const MAX_NSID_BYTES: usize = 128;
+/// From what a small zone needs to about 5 GB.
+const SIGNATURES: RangeInclusive<usize> = 1000..=50_000_000;
+/// More than a core can sign.
+const MAX_SIGNING_BUDGET: u32 = 1_000_000;
 
-pub fn dns(table: &mut Table) -> Option<Dns> {
+/// A table's `listen`.
+pub fn addresses(table: &mut Table, count: RangeInclusive<usize>) -> Option<Vec<SocketAddr>> {
     let mut seen = Seen::new("listener");
-    let listen = table.optional("listen", List(Located(Text(parse_socket)), 1..=MAX_LISTENERS)).map(|list| {
+    table.optional("listen", List(Located(Text(parse_socket)), count)).map(|list| {
         refuse_covered(&list);
         // Port 0 is another free port each time.
         let distinct = list.into_iter().filter(|&(address, item)| address.port() == 0 || seen.insert(address, item));
         distinct.map(|(address, _)| address).collect()
-    });
+    })
+}
+
+pub fn dns(table: &mut Table) -> Option<Dns> {
+    let listen = addresses(table, 1..=MAX_LISTENERS);
     Some(Dns {
         listen: listen.unwrap_or_else(|| vec![(Ipv4Addr::LOCALHOST, 5300).into()]),
         threads: table.optional("threads", Integer(1..=MAX_THREADS)),
@@ -39,6 +49,8 @@ pub fn dns(table: &mut Table) -> Option<Dns> {
         nsid: table.optional("nsid", Text(parse_nsid)),
         cookie_secret_file: table.optional("cookie_secret_file", File),
         follow_steered_cname: table.optional("follow_steered_cname", Flag).unwrap_or(true),
+        signature_cache: table.optional("signature_cache", Integer(SIGNATURES)).unwrap_or(500_000),
+        signing_budget: table.optional("signing_budget", Integer(1..=MAX_SIGNING_BUDGET)).unwrap_or(2000),
         proxies: table.optional("proxy_protocol_from", List(Text(parse_proxy), 0..=MAX_PROXIES)).unwrap_or_default(),
         encrypted: table.section("encrypted", encrypted).flatten(),
         tcp: table.section("tcp", |table| limits(table, 4096, 256))?,
@@ -78,13 +90,18 @@ fn encrypted(table: &mut Table) -> Option<Encrypted> {
     is_on.then_some(Encrypted { tls, https, quic, identity, limits })
 }
 
-pub fn http(table: &mut Table) -> Http {
+/// A certificate and its key: both or neither.
+pub fn identity(table: &mut Table) -> Option<IdentityFiles> {
     let keys = ["certificate_file", "key_file"];
     let is_encrypted = keys.iter().any(|key| table.item(key).is_some());
     let [certificate, key] =
         keys.map(|key| if is_encrypted { table.required(key, File) } else { table.optional(key, File) });
+    certificate.zip(key).map(|(certificate, key)| IdentityFiles { certificate, key })
+}
+
+pub fn http(table: &mut Table) -> Http {
     Http {
-        identity: certificate.zip(key).map(|(certificate, key)| IdentityFiles { certificate, key }),
+        identity: identity(table),
         listen: table.optional("listen", Text(parse_socket)).unwrap_or((Ipv4Addr::LOCALHOST, 9353).into()),
         hosts: table.optional("hosts", List(Text(parse_host), 0..=MAX_HOSTS)).unwrap_or_default(),
         token_file: table.optional("token_file", File),
@@ -113,7 +130,7 @@ fn parse_host(text: &str) -> Result<String, String> {
     Ok(name.ok_or(help)?.to_ascii().trim_end_matches('.').to_owned())
 }
 
-fn parse_proxy(text: &str) -> Result<Prefix, String> {
+pub fn parse_proxy(text: &str) -> Result<Prefix, String> {
     text.parse::<Prefix>().map_err(|error| error.to_string())
 }
 

@@ -3,15 +3,21 @@
 use std::collections::HashMap;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 use std::time::Duration;
 
 use hickory_proto::rr::Name;
 use serde_json::{Value, json};
 
 use super::class::DEFAULT_CLASS;
-use super::cluster::parse_address;
+use super::cluster::Inventory;
 use super::domain::{has_room_for, parse_pattern};
+use super::host;
+use super::https::https;
+use super::machine::parse_address;
 use super::map::MAX_LIST;
+use super::redirect::redirecting;
+use super::refer::{self, refer};
 use super::unique::unique;
 use crate::config::ids::{ClassId, Serial};
 use crate::config::model::{Class, MAX_ANSWERS, Pattern, Service, SteeredName, WhenDown};
@@ -29,12 +35,18 @@ pub fn service<'a>(
     table: &mut Table<'a>,
     class_names: &Names<ClassId>,
     classes: Option<&[Class]>,
+    inventory: &Inventory,
     claims: &mut Claims<'a>,
 ) -> Option<Service> {
     let names = table.required("names", List(Located(Text(parse_pattern)), 1..=MAX_LIST));
     let serials = table.optional("serials", Serials).unwrap_or(Serial(1)..=Serial(2048));
     let class = table.optional("class", class_names);
-    let ttl = table.optional("ttl", Ttl).unwrap_or(20);
+    let is_second_choice = table.optional("choice", Integer(1..=2)) == Some(2);
+    let redirect = redirecting(table);
+    let (has_refer, has_https) = (table.may_have("refer"), table.may_have("https"));
+    let refer = table.section("refer", |table| if has_refer { refer(table) } else { None }).flatten();
+    let https = table.section("https", https).filter(|_| has_https);
+    let ttl = table.optional("ttl", Ttl).unwrap_or(if has_refer { refer::TTL } else { 20 });
     let answers = table.optional("answers", Answers).unwrap_or(Answers::DEFAULT);
     let sticky = table.optional("sticky", Flag).unwrap_or(true);
     let when_down = table.optional("when_down", WhenDownForm).unwrap_or(WhenDown::Serve);
@@ -45,38 +57,60 @@ pub fn service<'a>(
             let help = "a label has at most 63 characters, and a name 253";
             item.error(format!("name is too long with serial {}", serials.end().0), help);
         }
-        claims.insert(&pattern, &serials, item);
+        claims.insert(&pattern, (serials.clone(), class.or(class_names.get(DEFAULT_CLASS)), item));
         steered.push(SteeredName { pattern, span: item.span() });
     }
     let class = if table.item("class").is_some() { class? } else { class_names.get(DEFAULT_CLASS)? };
     if let Some(Class { name, pool, clusters, .. }) = classes.map(|classes| &classes[class.index()])
         && clusters.is_empty()
     {
-        let help = format!("add a [cluster.NAME] with a server in pool \"{pool}\"");
+        let help = format!("add a [cluster.NAME] with a server in pool \"{pool}\", or name the class in its classes");
         table.error("class", format!("no cluster can carry class \"{name}\""), help);
     }
-    Some(Service { name: name.to_owned(), names: steered, serials, class, ttl, answers, sticky, when_down })
+    let carries =
+        |cluster| classes.is_some_and(|classes| classes[class.index()].clusters.binary_search(cluster).is_ok());
+    let hosts: Vec<_> = inventory.hosts.iter().filter(|it| carries(&it.0)).map(|it| Arc::clone(&it.1)).collect();
+    host::refuse_unfit(table, &steered, *serials.end(), &hosts);
+    Some(Service {
+        name: name.to_owned(),
+        names: steered,
+        serials,
+        class,
+        hosts,
+        is_second_choice,
+        redirect,
+        home: None,
+        ttl,
+        answers,
+        sticky,
+        when_down,
+        refer,
+        https,
+    })
 }
 
-/// The names that services have taken. Two services may share a pattern if they share no serial.
+/// The names that services have taken. Two services may share a pattern if they share no serial, or if one takes
+/// a part of the other's range for another class.
 #[derive(Default)]
 pub struct Claims<'a> {
     names: HashMap<Name, Item<'a>>,
     patterns: HashMap<(String, String, Name), Vec<Claim<'a>>>,
 }
 
-type Claim<'a> = (RangeInclusive<Serial>, Item<'a>);
+type Claim<'a> = (RangeInclusive<Serial>, Option<ClassId>, Item<'a>);
 
 impl<'a> Claims<'a> {
-    fn insert(&mut self, pattern: &Pattern, serials: &RangeInclusive<Serial>, item: Item<'a>) {
+    fn insert(&mut self, pattern: &Pattern, (serials, class, item): Claim<'a>) {
         let other = match pattern.clone() {
             Pattern::Name(name) => self.names.insert(name, item),
             Pattern::Serial { before, after, parent } => {
                 let claims = self.patterns.entry((before, after, parent)).or_default();
-                let shared =
-                    claims.iter().find(|(other, _)| other.start() <= serials.end() && serials.start() <= other.end());
-                let other = shared.map(|&(_, other)| other);
-                claims.push((serials.clone(), item));
+                let shared = claims.iter().find(|(other, other_class, _)| {
+                    let is_carved = *other_class != class && (is_part(other, &serials) || is_part(&serials, other));
+                    other.start() <= serials.end() && serials.start() <= other.end() && !is_carved
+                });
+                let other = shared.map(|&(_, _, other)| other);
+                claims.push((serials, class, item));
                 other
             }
         };
@@ -84,6 +118,10 @@ impl<'a> Claims<'a> {
             item.repeats("steered name", other);
         }
     }
+}
+
+fn is_part(part: &RangeInclusive<Serial>, whole: &RangeInclusive<Serial>) -> bool {
+    part != whole && whole.contains(part.start()) && whole.contains(part.end())
 }
 
 /// `[first, last]`.

@@ -13,12 +13,8 @@ pub fn warn_of_stranded_clients(config: &Config, diagnostics: &mut Diagnostics) 
         let class = &config.classes[id.index()];
         for (family, record_type) in [(Family::V4, "A"), (Family::V6, "AAAA")] {
             let mut able = class.clusters.clone();
-            able.retain(|cluster| {
-                let cluster = &config.clusters[cluster.index()];
-                let mut servers = cluster.servers.iter().map(|server| &config.servers[server.index()]);
-                servers.any(|server| server.pool == class.pool && server.address(family).is_some())
-                    || cluster.join.as_ref().is_some_and(|join| join.allows(&class.pool, family))
-            });
+            let overflows = config.overflows(class, family);
+            able.retain(|&it| config.has_address(it, class, family) || overflows && config.host(it).is_some());
             for rule in config.rules.iter().filter(|rule| rule.only && rule.classes.contains(id)) {
                 let is_served = able.is_empty() || rule.prefer.iter().any(|it| able.binary_search(it).is_ok());
                 let Some(first) = rule.matches.first().filter(|_| !is_served) else { continue };

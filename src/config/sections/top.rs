@@ -8,17 +8,20 @@ use hickory_proto::rr::Name;
 use super::class::{DEFAULT_CLASS, class};
 use super::cluster::{Inventory, cluster};
 use super::domain::parse_origin;
+use super::fleet::fleet;
+use super::home::home;
 use super::map::{files, rule};
 use super::query_log::query_log;
+use super::redirect::redirect;
+use super::refer;
 use super::service::{Claims, service};
 use super::unique::Seen;
 use super::{check::check, listeners};
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServiceId};
-use crate::config::model::{Allocation, Config, Contact, Zone};
-use crate::config::read::{File, Flag, List, Located, Number, Table, Text, Time};
+use crate::config::model::{Allocation, Config, Contact, Dnssec, KeyAlgorithm, MAX_CLASSES, Zone};
+use crate::config::read::{File, Flag, List, Located, Number, Table, Text, Time, Word};
 
 // Each limit is above what the largest CDNs run, and leaves the greatest value of its id free.
-pub const MAX_CLASSES: usize = 250;
 const MAX_CHECKS: usize = 10_000;
 const MAX_CLUSTERS: usize = 10_000;
 const MAX_SERVICES: usize = 50_000;
@@ -44,8 +47,9 @@ pub fn config(top: &mut Table) -> Option<Config> {
     let zone_dirs = top.optional("zone_dir", List(File, 0..=MAX_ZONE_DIRS)).unwrap_or_default();
     let map = top.section("map", files);
     let allocation = top.section("allocation", allocation);
-    top.unsupported("redirect", "usher steers by DNS only; remove this table");
-    top.unsupported("fleet", "each router allocates on its own; remove this table");
+    let has_fleet = top.may_have("fleet");
+    let fleet = top.section("fleet", |table| if has_fleet { fleet(table) } else { None }).flatten();
+    let redirect = top.section("redirect", redirect);
 
     let class_names = top.names("class", MAX_CLASSES, ClassId::from_index).with(DEFAULT_CLASS);
     let check_names = top.names("check", MAX_CHECKS, CheckId::from_index);
@@ -62,41 +66,54 @@ pub fn config(top: &mut Table) -> Option<Config> {
         cluster(id, name, table, &class_names, &check_names, &mut inventory)
     });
     // A pool or a class can look empty only because of an error that is already reported.
-    let pools = (clusters.is_some() && top.errors() == errors).then_some(&inventory.pools[..]);
-    let classes = top.named_sections(&class_names, |_, name, table| class(name, table, &cluster_names, pools));
+    let whole = (clusters.is_some() && top.errors() == errors).then_some(&inventory);
+    let classes = top.named_sections(&class_names, |id, name, table| class(id, name, table, &cluster_names, whole));
     let mut claims = Claims::default();
-    let services = top.named_sections(&service_names, |_, name, table| {
-        service(name, table, &class_names, classes.as_deref(), &mut claims)
+    let mut homes = Vec::new();
+    let services = top.named_sections(&service_names, |id, name, table| {
+        homes.extend(home(id, table, &cluster_names));
+        let mut service = service(name, table, &class_names, classes.as_deref(), &inventory, &mut claims)?;
+        if let (Some(classes), Some(clusters), Some(_)) = (&classes, &clusters, whole) {
+            let class = &classes[service.class.index()];
+            refer::complete(&mut service, table, class, clusters, &inventory.servers);
+        }
+        Some(service)
     });
 
-    Some(Config {
+    let mut config = Config {
         state_dir,
         dns: dns?,
         http: http?,
+        redirect: redirect?,
         query_log,
         zones: zones?,
         zone_dirs,
         map: map?,
         rules: rules?,
         allocation: allocation?,
+        fleet,
         classes: classes?,
         checks: checks?,
         clusters: clusters?,
         servers: inventory.servers,
         services: services?,
         load_unit: inventory.load_unit,
-    })
+    };
+    homes.into_iter().for_each(|home| home.apply(&mut config));
+    Some(config)
 }
 
 fn zone<'a>(table: &mut Table<'a>, seen: &mut Seen<'a, Name>) -> Option<Zone> {
     let name = table.required("name", Located(Text(parse_origin)));
     let file = table.required("file", File);
-    if table.optional("dnssec", Flag) == Some(true) {
-        table.error("dnssec", "DNSSEC signing is not supported", "set it to false, and publish no DS for this zone");
-    }
+    let dnssec = Dnssec {
+        is_on: table.optional("dnssec", Flag).unwrap_or(false),
+        algorithm: table.optional("dnssec_algorithm", Word(&KeyAlgorithm::NAMED)),
+        key_dir: table.optional("key_dir", File),
+    };
     let (name, item) = name?;
     seen.insert(name.clone(), item);
-    Some(Zone { name, file: file? })
+    Some(Zone { name, file: file?, dnssec })
 }
 
 fn allocation(table: &mut Table) -> Allocation {

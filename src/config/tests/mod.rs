@@ -1,6 +1,7 @@
 //! Reads whole configs, right and wrong.
 
 mod accepted;
+mod fleet;
 mod refused;
 mod schema;
 

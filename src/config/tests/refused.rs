@@ -7,7 +7,7 @@ use crate::input::{Diagnostics, Source};
 const FRA: &str = "[cluster.fra]\nservers = ['192.0.2.1']\n";
 
 #[track_caller]
-fn errors(text: &str) -> Diagnostics {
+pub(super) fn errors(text: &str) -> Diagnostics {
     let mut diagnostics = Diagnostics::default();
     assert!(Config::parse(&Source::new("usher.toml", text), &mut diagnostics).is_none(), "accepted: {text}");
     diagnostics
@@ -15,7 +15,7 @@ fn errors(text: &str) -> Diagnostics {
 
 /// Each case follows `start`. It must give one error, which points where `§` stands and says the words beside it.
 #[track_caller]
-fn refuses(start: &str, cases: &[(&str, &str)]) {
+pub(super) fn refuses(start: &str, cases: &[(&str, &str)]) {
     for (case, words) in cases {
         let text = format!("{start}{case}");
         let (before, after) = text.split_once('§').unwrap();
@@ -46,13 +46,17 @@ fn misspelt_keys_and_names_suggest_the_nearest() {
 }
 
 #[test]
-fn features_that_usher_lacks_are_not_taken_for_misspellings() {
+fn redirect_target_names_an_edge_and_nothing_of_the_request() {
     refuses(
-        "",
+        "[cluster.a]\nservers = '192.0.2.1'\n[service.a]\nnames = 'a.example'\n",
         &[
-            ("[[zone]]\nname = 'a'\nfile = 'a'\ndnssec = §true", "DNSSEC signing is not supported"),
-            ("§[fleet]\nnode = 'ns1'", "[fleet] is not supported"),
-            ("§[redirect]\nlisten = '127.0.0.1:8080'", "[redirect] is not supported"),
+            ("redirect_to = §'{address}'", "the start of a URL"),
+            ("redirect_to = §'http://a.example'", "{server} or {cluster}"),
+            ("redirect_to = §'http://{server}.{host}'", "{server} or {cluster}"),
+            ("redirect_to = §'http://{address}:0'", "a port"),
+            ("redirect_to = §'http://{address}/a?b'", "a path"),
+            ("redirect_hash = §0", "a whole number"),
+            ("choice = §3", "a whole number"),
         ],
     );
 }
@@ -165,6 +169,13 @@ fn wrong_services_are_refused() {
             ("names = §'bücher.example'", "xn--"),
             (&long, "too long with serial 2048"),
             ("names = 'a'\nserials = §[9, 1]", "rising order"),
+            ("names = 'a'\nhome = [§'frq']", "did you mean \"fra\"?"),
+            ("names = 'a'\nchoice = 2\nhome = §['fra']", "can have no home"),
+            ("names = 'a'\nopen_at = §2", "does nothing without home"),
+            (
+                "names = 'a'\nhome = §['ams']\n[cluster.ams]\nservers = [{ ipv4 = '192.0.2.2', pool = 'b' }]",
+                "does not carry",
+            ),
             ("names = 'a'\nttl = §'1500ms'", "whole seconds"),
             ("names = 'a'\nanswers = §{ min = 4, max = 2 }", "min is above max"),
             ("names = 'a'\nanswers = { max = §17 }", "1 to 16"),

@@ -28,6 +28,8 @@ pub struct Estimator {
     pub(super) scales: Vec<f64>,
     pub(super) clusters: Vec<Gauges>,
     load_per_query: Vec<f64>,
+    /// By class, the one that its sources are learned and reported in.
+    declared: Vec<ClassId>,
     /// By cluster, as configured.
     capacities: Vec<f64>,
     /// By class, in seconds.
@@ -60,7 +62,7 @@ pub struct Estimate {
 impl Estimator {
     pub fn new(config: &Config, units: Units) -> Self {
         let mut ttls = vec![1.0_f64; config.classes.len()];
-        for service in &config.services {
+        for service in config.services.iter().filter(|service| service.refer.is_none()) {
             ttls[service.class.index()] = ttls[service.class.index()].max(f64::from(service.ttl));
         }
         let load_per_query: Vec<_> = config.classes.iter().map(|class| class.load_per_query).collect();
@@ -71,6 +73,7 @@ impl Estimator {
             scales: load_per_query.clone(),
             clusters: config.clusters.iter().map(gauges).collect(),
             load_per_query,
+            declared: (0..config.classes.len()).map(|at| config.declared_class(ClassId::from_index(at))).collect(),
             capacities: config.clusters.iter().map(|cluster| cluster.capacity.unwrap_or(f64::INFINITY)).collect(),
             ttls,
             pending: 0.0,
@@ -83,7 +86,7 @@ impl Estimator {
         for source in self.traffic.sources.iter_mut().filter(vacated) {
             *source = Source::new(source.unit, source.class, Rate::new(0.0, 0.0));
         }
-        self.traffic.count(&[], |unit| self.units.get(unit).class);
+        self.traffic.count(&[], |unit| self.declared[self.units.get(unit).class.index()]);
     }
 
     /// Has nothing learned from these readings, by cluster: what they teach is in the restored weights already.
@@ -96,7 +99,7 @@ impl Estimator {
     /// `answers` followed `seats` during `elapsed`. `readings` are the fresh ones, by cluster.
     pub fn update(
         &mut self,
-        mut answers: Vec<(UnitId, u32)>,
+        mut answers: Vec<(UnitId, f64)>,
         seats: &Seats,
         readings: &[Option<Reading>],
         elapsed: Duration,
@@ -104,7 +107,7 @@ impl Estimator {
     ) -> Estimate {
         // Each lane's counts are in order already, and this sort merges such runs.
         answers.sort_by_key(|answer| answer.0);
-        self.traffic.count(&answers, |unit| self.units.get(unit).class);
+        self.traffic.count(&answers, |unit| self.declared[self.units.get(unit).class.index()]);
         self.pending += elapsed.as_secs_f64();
         if self.pending >= SHORTEST_SAMPLE {
             let seconds = std::mem::take(&mut self.pending);

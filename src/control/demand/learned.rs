@@ -17,6 +17,22 @@ pub struct Learned {
     classes: BTreeMap<String, LearnedClass>,
     /// The unsteered load of every cluster.
     clusters: BTreeMap<String, f64>,
+    #[serde(default, skip_serializing_if = "Shares::is_alone")]
+    pub(in crate::control) fleet: Shares,
+}
+
+/// What a restart needs in order to allow for nodes that it may not hear.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Shares {
+    pub nodes: Vec<String>,
+    /// By region: the fleet's answers for each of this node's.
+    pub scales: BTreeMap<String, f64>,
+}
+
+impl Shares {
+    fn is_alone(&self) -> bool {
+        self.nodes.is_empty()
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -42,7 +58,7 @@ impl Estimator {
         for source in &self.traffic.sources {
             let MapUnit { network, class, family } = self.units.get(source.unit);
             let (learned, weight) = (&mut classes[class.index()], source.weight.map(|weight| weight as f32));
-            learned.scale = learned.scale.or(weight.map(|_| self.scales[class.index()]));
+            learned.scale = learned.scale.or(weight.map(|_| self.scales[source.class.index()]));
             learned.units.push(LearnedUnit(
                 map.network(network).key,
                 family == Family::V6,
@@ -54,6 +70,7 @@ impl Estimator {
         Learned {
             classes: config.classes.iter().map(|class| class.name.clone()).zip(classes).collect(),
             clusters: clusters.map(|(cluster, gauges)| (cluster.name.clone(), gauges.unsteered())).collect(),
+            fleet: Shares::default(),
         }
     }
 
@@ -70,7 +87,11 @@ impl Estimator {
             self.traffic.sources.extend(units.iter().filter_map(|&LearnedUnit(key, is_v6, rate, weight)| {
                 let family = if is_v6 { Family::V6 } else { Family::V4 };
                 let unit = self.units.id(MapUnit { network: *networks.get(&key)?, class, family });
-                let source = Source::new(unit, class, Rate::new(Some(rate.into()).filter(sane)?, 4.0 * SHORT));
+                let source = Source::new(
+                    unit,
+                    config.declared_class(class),
+                    Rate::new(Some(rate.into()).filter(sane)?, 4.0 * SHORT),
+                );
                 Some(Source { weight: weight.map(f64::from).filter(sane), ..source })
             }));
         }

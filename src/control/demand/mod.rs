@@ -12,5 +12,5 @@ mod surprise;
 mod traffic;
 
 pub use estimator::{Estimate, Estimator};
-pub use learned::Learned;
-pub use rate::fading;
+pub use learned::{Learned, Shares};
+pub use rate::{Rate, fading};

@@ -118,10 +118,10 @@ impl Traffic {
     }
 
     /// Adds `answers`, which are in rising order of unit, and drops the units that have gone quiet.
-    pub fn count(&mut self, answers: &[(UnitId, u32)], class_of: impl Fn(UnitId) -> ClassId) {
+    pub fn count(&mut self, answers: &[(UnitId, f64)], class_of: impl Fn(UnitId) -> ClassId) {
         let mut units = answers.chunk_by(|a, b| a.0 == b.0).peekable();
-        let add = |count: f64, lanes: &[(UnitId, u32)]| lanes.iter().fold(count, |sum, lane| sum + f64::from(lane.1));
-        let newcomer = |lanes: &[(UnitId, u32)]| Source {
+        let add = |count: f64, lanes: &[(UnitId, f64)]| lanes.iter().fold(count, |sum, lane| sum + lane.1);
+        let newcomer = |lanes: &[(UnitId, f64)]| Source {
             count: add(0.0, lanes),
             ..Source::new(lanes[0].0, class_of(lanes[0].0), Rate::new(0.0, self.age))
         };
@@ -253,7 +253,7 @@ mod tests {
     fn split_unit_is_handed_to_a_clearly_fuller_cluster_and_not_by_noise() {
         let (mut traffic, mut seats) = (Traffic::new(2), Seats::new(1));
         seats.set(UnitId(0), &[(ClusterId(0), 1.0), (ClusterId(1), 1.0)], false);
-        traffic.count(&[(UnitId(0), 100)], |_| ClassId(0));
+        traffic.count(&[(UnitId(0), 100.0)], |_| ClassId(0));
         traffic.follow_seats(&seats, &[20.0], 1.0, 1.0);
         for (fullness, deferring) in [
             ([Some(0.95), Some(0.85)], [false, true]),

@@ -41,7 +41,12 @@ impl Drained {
         let cluster = config.cluster_named(target.cluster())?;
         match (target.server(), target.class()) {
             (Some(server), _) => raise(&mut self.servers, config.server_named(cluster, server)?, progress),
-            (None, Some(class)) => raise(&mut self.classes, (cluster, config.class_named(class)?), progress),
+            (None, Some(class)) => {
+                let (named, all) = (config.class_named(class)?, (0..config.classes.len()).map(ClassId::from_index));
+                for class in all.filter(|&class| config.declared_class(class) == named) {
+                    raise(&mut self.classes, (cluster, class), progress);
+                }
+            }
             (None, None) => self.add_cluster(config, cluster, progress),
         }
         Ok(())

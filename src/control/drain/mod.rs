@@ -10,6 +10,6 @@ mod target;
 mod tests;
 
 pub use drained::Drained;
-pub use set::{Drain, Drains, InvalidDrain, Progress, Terms};
+pub use set::{Drain, Drains, InvalidDrain, Progress, Reach, Terms};
 pub use stranding::{Stranding, strandings};
 pub use target::DrainTarget;

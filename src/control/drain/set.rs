@@ -31,6 +31,19 @@ pub struct Drain {
     /// `None` is wholly out, whatever the clock says.
     ramp: Option<Ramp>,
     expires_ms: Option<u64>,
+    #[serde(default, skip_serializing_if = "Reach::is_all")]
+    reach: Reach,
+}
+
+/// The nodes of a fleet on which a drain holds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Reach {
+    #[default]
+    All,
+    Here,
+    /// It has been lifted on this node alone.
+    Elsewhere,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,6 +101,7 @@ impl Drains {
             since_ms: former.map_or(in_ms(now), |former| former.since_ms),
             ramp: (reached < Progress::WHOLE && ramp.end_ms > ramp.start_ms).then_some(ramp),
             expires_ms: terms.expires_in.map(|expiry| in_ms(now + expiry)),
+            reach: Reach::All,
         };
         self.0.insert(target, drain);
         Ok(())
@@ -97,13 +111,24 @@ impl Drains {
         self.0.remove(target)
     }
 
-    /// `None` once it has expired.
+    /// `None` unless it is in force.
     pub fn get(&self, target: &DrainTarget, now: Duration) -> Option<&Drain> {
-        self.0.get(target).filter(|drain| !drain.has_expired(now))
+        self.0.get(target).filter(|drain| !drain.has_expired(now) && drain.reach != Reach::Elsewhere)
     }
 
-    /// Those that have not expired, in order of cluster.
+    /// Those that hold on this node, in order of cluster.
     pub fn in_force(&self, now: Duration) -> impl Iterator<Item = (&DrainTarget, &Drain)> {
+        self.listed(now).filter(|(_, drain)| drain.reach != Reach::Elsewhere)
+    }
+
+    /// As a node keeps them that has left its fleet.
+    pub fn without_fleet(&self) -> Self {
+        let here = self.0.iter().filter(|(_, drain)| drain.reach != Reach::Elsewhere);
+        here.map(|(target, drain)| (target.clone(), drain.reaching(Reach::All))).collect()
+    }
+
+    /// Those that have not expired.
+    pub fn listed(&self, now: Duration) -> impl Iterator<Item = (&DrainTarget, &Drain)> {
         self.0.iter().filter(move |(_, drain)| !drain.has_expired(now))
     }
 
@@ -125,7 +150,24 @@ impl Drains {
     }
 }
 
+/// The last of a target counts.
+impl FromIterator<(DrainTarget, Drain)> for Drains {
+    fn from_iter<I: IntoIterator<Item = (DrainTarget, Drain)>>(drains: I) -> Self {
+        let mut all = BTreeMap::new();
+        all.extend(drains);
+        Self(all)
+    }
+}
+
 impl Drain {
+    pub fn reach(&self) -> Reach {
+        self.reach
+    }
+
+    pub fn reaching(&self, reach: Reach) -> Self {
+        Self { reach, ..self.clone() }
+    }
+
     pub fn reason(&self) -> Option<&str> {
         self.reason.as_deref()
     }
@@ -155,8 +197,14 @@ impl Drain {
         Some(ramp.start_ms.saturating_add(ramp.length_ms().saturating_mul(step).div_ceil(ramp.steps())))
     }
 
-    fn has_expired(&self, now: Duration) -> bool {
+    pub fn has_expired(&self, now: Duration) -> bool {
         self.expires_ms.is_some_and(|expiry| expiry <= in_ms(now))
+    }
+}
+
+impl Reach {
+    fn is_all(&self) -> bool {
+        *self == Self::All
     }
 }
 

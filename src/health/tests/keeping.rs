@@ -23,7 +23,7 @@ fn fleet(edge: &Edge, descriptors: usize) -> (Probes, Vec<Keeper>) {
 
 async fn probe_first((probes, keepers): &(Probes, Vec<Keeper>)) -> Option<String> {
     let subject = &probes.subjects[0];
-    subject.prober.probe(subject.address, keepers.first(), &Pinger::default()).await.err().map(|failure| failure.text)
+    subject.prober.probe(&subject.address, keepers.first(), &Pinger::default()).await.err().map(|failure| failure.text)
 }
 
 #[tokio::test]

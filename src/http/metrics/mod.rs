@@ -1,8 +1,11 @@
 //! Writes the metrics for Prometheus.
 //!
 //! Each scrape fills a new registry from the router's own counts, so the query path never touches one, and a series
-//! ends with the cluster or server that it describes. Label values come from the config or from fixed lists.
+//! ends with the cluster or server that it describes. Label values come from the config or from fixed lists, or
+//! name the nodes of the fleet.
 
+mod dnssec;
+mod fleet;
 mod room;
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,14 +17,14 @@ use crate::answer::Rcode;
 use crate::config::LogOutput;
 use crate::router::status::{Cluster, Condition, Freshness, ServerState, Status};
 use crate::router::{
-    COOKIE_STATES, DROP_REASONS, DrainState, LatencyCounts, Live, QUERY_TYPES, QueryCounters, ReloadRecord,
-    ReloadStatus, TRANSPORTS, UpgradeStatus,
+    COOKIE_STATES, DROP_REASONS, DrainState, LatencyCounts, Live, QUERY_TYPES, QueryCounters, RedirectResult,
+    ReloadRecord, ReloadStatus, TRANSPORTS, UpgradeStatus,
 };
 use crate::transport::Counts;
 
 /// A router that is still starting has only `usher_build_info` and `usher_ready`.
 pub(super) fn render(live: Option<&Live>) -> Result<String> {
-    let scrape = Scrape(Registry::new_custom(Some("usher".to_owned()), None)?);
+    let scrape = Scrape::new()?;
     let version = [([env!("CARGO_PKG_VERSION")], 1.0)];
     scrape.gauges("build_info", "Always 1; the label gives the version.", ["version"], version)?;
     scrape.gauge("ready", "1 once the router answers queries.", u8::from(live.is_some()).into())?;
@@ -32,23 +35,38 @@ pub(super) fn render(live: Option<&Live>) -> Result<String> {
         let panics = live.queries.total(|worker| &worker.panics) + listeners.panics;
         scrape.counter("dns_panics_total", "Queries that met a fault in usher itself.", panics)?;
         scrape.queries(&live.queries)?;
+        let redirects = named(&RedirectResult::NAMED, |at| live.redirects.at(at));
+        scrape.counters("redirect_requests_total", "Requests to the redirect listener.", ["result"], redirects)?;
         scrape.query_log(live)?;
         scrape.listeners(&listeners)?;
         scrape.control(&status)?;
         scrape.reloads(&status.reloads)?;
         scrape.upgrades(&status.upgrades)?;
         scrape.drains(&status, live.are_drains_stored())?;
+        scrape.gauge("acme_tokens", "Tokens of dns-01 challenges that are served.", live.acme_tokens().len() as f64)?;
         scrape.round_trips(live.latency_counts())?;
         scrape.clusters(&status.clusters)?;
         scrape.servers(&status.clusters)?;
         scrape.agents(&status.clusters)?;
+        scrape.dnssec(&status.dnssec)?;
+        if let Some(fleet) = &status.fleet {
+            scrape.fleet(fleet)?;
+        }
     }
-    TextEncoder::new().encode_to_string(&scrape.0.gather())
+    scrape.text()
 }
 
 struct Scrape(Registry);
 
 impl Scrape {
+    fn new() -> Result<Self> {
+        Registry::new_custom(Some("usher".to_owned()), None).map(Self)
+    }
+
+    fn text(&self) -> Result<String> {
+        TextEncoder::new().encode_to_string(&self.0.gather())
+    }
+
     fn queries(&self, counters: &QueryCounters) -> Result<()> {
         let replies = TRANSPORTS.into_iter().enumerate().flat_map(|(at, transport)| {
             Rcode::ALL.map(|rcode| ([transport, rcode.name()], counters.total(|it| &it.replies[at][rcode as usize])))
@@ -61,6 +79,8 @@ impl Scrape {
         let dropped = named(&DROP_REASONS, |at| counters.total(|worker| &worker.dropped[at]));
         self.counters("dns_dropped_total", "Packets that got no reply.", ["reason"], dropped)?;
         self.counter("dns_steered_total", "Queries for steered addresses.", counters.total(|it| &it.steered))?;
+        self.counter("dns_referrals_total", "Referrals to the nearest nodes.", counters.total(|it| &it.referred))?;
+        self.counter("dns_https_total", "Answers with a service's HTTPS record.", counters.total(|it| &it.gave_https))?;
         self.counter("dns_truncated_total", "Replies with the TC flag.", counters.total(|it| &it.truncated))?;
         self.counter("dns_slipped_total", "Replies that the rate limit truncated.", counters.total(|it| &it.slipped))?;
         self.counter("dns_client_subnet_total", "Queries with a client subnet.", counters.total(|it| &it.with_subnet))
@@ -150,7 +170,7 @@ impl Scrape {
     fn drains(&self, Status { drains, clusters, .. }: &Status, are_stored: bool) -> Result<()> {
         let count = |state| drains.iter().filter(|drain| drain.state == state).count() as f64;
         let states = DrainState::NAMED.map(|(state, label)| ([label], count(state)));
-        self.gauges("drains", "Drains that have been ordered and not lifted.", ["state"], states)?;
+        self.gauges("drains", "Drains that have been ordered.", ["state"], states)?;
         self.gauge("drains_stored", "1 if state_dir has two whole copies of the drains.", are_stored.into())?;
         let shares = clusters.iter().flat_map(|cluster| {
             cluster.drained.iter().map(|(class, &share)| ([cluster.name.as_str(), class.as_str()], share))
@@ -180,6 +200,7 @@ impl Scrape {
         gauge("cluster_configured_capacity", "Capacity with every server up.", |it| it.configured_capacity)?;
         gauge("cluster_spilled_demand", "Demand that ranks it first and sits elsewhere.", |it| Some(it.spilled))?;
         gauge("cluster_passed_serials", "Serials that busy servers passed on.", |it| Some(it.passed_serials as f64))?;
+        gauge("cluster_opened_serials", "Serials held away from their home.", |it| Some(it.opened_serials as f64))?;
         gauge("cluster_load", "Reported load, while it is fresh.", |it| it.load)?;
         gauge("cluster_unsteered_load", "Load that no answer accounts for.", |it| Some(it.unsteered))?;
         gauge("cluster_report_age_seconds", "Age of the latest load report.", |it| it.report_age_seconds)?;
@@ -200,6 +221,12 @@ impl Scrape {
             cluster.class_demand.iter().map(|(class, &demand)| ([cluster.name.as_str(), class.as_str()], demand))
         });
         self.gauges("cluster_demand", "Demand allocated to the cluster.", ["cluster", "class"], demand)?;
+        let limits = clusters.iter().flat_map(|cluster| {
+            cluster.class_capacity.iter().map(|(class, &limit)| ([cluster.name.as_str(), class.as_str()], limit))
+        });
+        self.gauges("cluster_class_capacity", "The limit of a class that has its own.", ["cluster", "class"], limits)?;
+        let aliases = clusters.iter().filter(|it| it.host.is_some()).map(|it| ([it.name.as_str()], it.answers));
+        self.counters("overflow_answers_total", "Answers that were a CNAME for its host.", ["cluster"], aliases)?;
         let answers = clusters.iter().map(|cluster| ([cluster.name.as_str()], cluster.answers));
         self.counters("cluster_answers_total", "Answers that named its servers.", ["cluster"], answers)
     }
@@ -209,7 +236,7 @@ impl Scrape {
         // Agents choose the names of joined servers, and there is no end to them.
         let verdicts = servers.filter(|(_, server)| !server.joined).flat_map(|(cluster, server)| {
             server.addresses.iter().map(|address| {
-                let family = if address.address.is_ipv4() { "ipv4" } else { "ipv6" };
+                let family = address.address.address().map_or("host", |it| if it.is_ipv4() { "ipv4" } else { "ipv6" });
                 ([cluster.name.as_str(), server.name.as_str(), family], u8::from(address.healthy).into())
             })
         });

@@ -29,6 +29,7 @@ const ASSETS: &[(&str, &str)] = assets![
     "drains.js",
     "events.js",
     "explain.js",
+    "fleet.js",
     "format.js",
     "graphics.css",
     "icon.svg",

@@ -3,6 +3,7 @@
 export type Unit = "plain" | "bits_per_second";
 export type State = "drained" | "down" | "overloaded" | "degraded" | "draining" | "full" | "ok";
 export type ServerState = "drained" | "reported_down" | "joining" | "down" | "up";
+export type Role = "leader" | "follower" | "holding" | "alone";
 export type Location = { latitude: number; longitude: number };
 export type Series = (number | null)[];
 
@@ -23,6 +24,29 @@ export interface Overview {
   serials: { name: string; cluster: string; answers_per_second: number; k: number }[];
   events: { id: number; time: number; severity: "info" | "warning" | "critical"; text: string }[];
   drains: Drain[];
+  fleet: Fleet | null;
+}
+
+export interface Fleet {
+  node: string;
+  role: Role;
+  connected: boolean;
+  error: string | null;
+  leader: string | null;
+  unseen_share: number;
+  nodes: FleetNode[];
+}
+
+export interface FleetNode {
+  name: string;
+  role: Role;
+  version: string;
+  silent: boolean;
+  heard_seconds: number;
+  lag_seconds: number | null;
+  differs: ("config" | "map" | "drains")[];
+  judges: boolean;
+  answers_per_second: number;
 }
 
 export interface Cluster {
@@ -86,7 +110,8 @@ export interface Spill {
 
 export interface Drain {
   target: string;
-  state: "draining" | "drained" | "absent";
+  state: "draining" | "drained" | "absent" | "lifted";
+  local: boolean;
   progress: number;
   reason: string | null;
   start_time: number;
@@ -128,7 +153,9 @@ export interface Explanation {
   network: { place: string | null; scope: string; origin: string | null };
   rule: { match: string; at: string } | null;
   outcome: "steered" | "no_data" | "down_serve" | "down_fallback" | "servfail";
-  answers: { cluster: string | null; share: number; addresses: string[] }[];
+  answers: { cluster: string | null; share: number; addresses: string[]; cname: string | null }[];
   clusters: { name: string; score_ms: number | null; ranked_by: string; standing: string; reason: string }[];
+  referral: { host: string }[];
+  https: string | null;
   why_not: { target: string; reason: string }[];
 }

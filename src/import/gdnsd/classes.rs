@@ -71,14 +71,18 @@ impl<'a> Classes<'a> {
         if resource.sites.is_empty() {
             let (first, _) = *aliases.first()?;
             for (target, span) in aliases.iter().filter(|(target, _)| *target != first) {
-                notes
-                    .at(span, format!("usher steers addresses, not CNAMEs; all clients get {first} and none {target}"));
+                notes.at(
+                    span,
+                    format!("steered CNAMEs are not carried over; all clients get {first} and none {target}"),
+                );
             }
             return Some(Answer::Alias(first.to_owned()));
         }
         for (target, span) in aliases {
-            notes
-                .at(span, format!("usher steers addresses, not CNAMEs; the clients of {target} go to the other sites"));
+            notes.at(
+                span,
+                format!("steered CNAMEs are not carried over; the clients of {target} go to the other sites"),
+            );
         }
 
         let orders = resource.orders();

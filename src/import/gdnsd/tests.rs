@@ -176,9 +176,9 @@ fn cnames_and_loops_are_listed() {
         import(config, "a DYNC metafo!last\nb DYNC metafo!loop\nc 60 DYNC weighted!cdn\nd DYNA reflect", &[]);
     assert!(imported.converted.zones[0].text.contains("\nc 60 CNAME y.other.\n"));
     imported.notes_start(&[
-        "config:2: usher steers addresses, not CNAMEs; the clients of sorry.other.",
+        "config:2: steered CNAMEs are not carried over; the clients of sorry.other.",
         "config:3: this resource nests too deep",
-        "config:4: usher steers addresses, not CNAMEs; all clients get y.other.",
+        "config:4: steered CNAMEs are not carried over; all clients get y.other.",
         "zones/example.org:4: b.example.org. cannot be answered",
         "zones/example.org:4: nothing is left",
         "zones/example.org:6: d.example.org. cannot be answered",

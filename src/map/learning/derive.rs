@@ -147,7 +147,7 @@ impl Derivation<'_> {
         let (slots, prefixes) = (self.next.ranked.len() - networks, blocks.len());
         if prefixes > 0 {
             blocks.extend(self.holes.iter().take(MAX_BLOCKS).map(|&hole| (hole, None)));
-            self.next.overlay = Some(Overlay::new(&blocks));
+            self.next.overlay = Some(Overlay::new(blocks));
         }
         let left_out = wanted - prefixes + unfinished + self.holes.len().saturating_sub(MAX_BLOCKS);
         self.next.remembered = self.memory.finish();

@@ -267,3 +267,30 @@ fn remembered_rankings_are_those_worked_out_afresh() {
         assert_eq!(remembering, forgetting, "round {round}");
     }
 }
+
+#[test]
+fn another_node_makes_the_same_map_of_the_adjustments_and_goes_on_from_it() {
+    let [mut leader, mut follower] = [(); 2].map(|()| Munich::new("", ""));
+    assert_eq!(leader.loaded.map.digest(), follower.loaded.map.digest());
+    assert_ne!(leader.loaded.map.digest(), Munich::new("", "11.0.0.0/24,ams,1").loaded.map.digest());
+    for munich in [&mut leader, &mut follower] {
+        munich.compare("10.1.0.0/16", 80.0, 20.0);
+        munich.post("10.1.0.0/24", "fra", 10.0, 0.0);
+        munich.compare("11.0.0.0/24", 80.0, 20.0);
+    }
+    leader.pass(1);
+    let adjustments = postcard::from_bytes(&postcard::to_allocvec(&leader.loaded.map.adjustments()).unwrap()).unwrap();
+    assert!(follower.loaded.map.adjusted(&adjustments, 1).is_none(), "it names more clusters than that");
+    follower.loaded.map = follower.loaded.map.adjusted(&adjustments, follower.loaded.config.clusters.len()).unwrap();
+
+    let addresses = ["10.1.0.1", "10.1.1.1", "10.2.0.1", "11.0.0.1"];
+    let located = |munich: &Munich| addresses.map(|it| munich.loaded.map.locate(it.parse().unwrap()));
+    for _ in 0..2 {
+        assert_eq!(follower.firsts(addresses), ["fra", "ams", "fra", "ams"]);
+        assert_eq!(
+            located(&follower).map(|it| (it.network, it.scope)),
+            located(&leader).map(|it| (it.network, it.scope))
+        );
+        follower.pass(1);
+    }
+}

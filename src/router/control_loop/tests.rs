@@ -8,9 +8,9 @@ use fastrand::Rng;
 use tempfile::TempDir;
 
 use super::*;
-use crate::answer::{Ask, Authority, CookieSecrets, Steer};
+use crate::answer::{Additions, Ask, Authority, CookieSecrets, Steer};
 use crate::config::{Family, ServiceId};
-use crate::control::Terms;
+use crate::control::{Drains, Terms};
 use crate::input::Diagnostics;
 use crate::router::inbox::{Inbox, Subject};
 use crate::router::learner::Learning;
@@ -55,6 +55,7 @@ impl Rig {
         let generation = Arc::new(Generation {
             authority: Authority {
                 catalog,
+                additions: Additions::new(unix_time),
                 nsid: None,
                 cookie_secrets,
                 follow_steered_cname: true,
@@ -64,6 +65,7 @@ impl Rig {
             learning: Arc::new(Learning::restore(&tables)),
             members: Members::restore(Arc::clone(&tables.config), &health, Instant::now()),
             drains: Arc::default(),
+            fleet: None,
             wake: bell.ringer(),
             health: Arc::new(health),
             tables,

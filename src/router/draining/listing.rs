@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
-use crate::control::{Drain, DrainTarget, Drained, Drains, Progress};
+use crate::control::{Drain, DrainTarget, Drained, Drains, Progress, Reach};
 
 /// Times are Unix seconds.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -16,6 +16,9 @@ pub struct DrainStatus {
     pub server: Option<String>,
     pub class: Option<String>,
     pub state: DrainState,
+    /// It was drained or lifted on this node of a fleet alone.
+    #[serde(default)]
+    pub local: bool,
     /// From 0 to 1.
     pub progress: f64,
     pub reason: Option<String>,
@@ -32,17 +35,21 @@ pub enum DrainState {
     Absent,
     Draining,
     Drained,
+    /// The fleet has this drain, and this node alone has lifted it.
+    Lifted,
 }
 
 impl DrainState {
-    pub const NAMED: [(Self, &str); 3] =
-        [(Self::Absent, "absent"), (Self::Draining, "draining"), (Self::Drained, "drained")];
+    pub const NAMED: [(Self, &str); 4] =
+        [(Self::Absent, "absent"), (Self::Draining, "draining"), (Self::Drained, "drained"), (Self::Lifted, "lifted")];
 }
 
 impl DrainStatus {
     pub(super) fn new(config: &Config, target: &DrainTarget, drain: &Drain, now: Duration) -> Self {
-        let progress = drain.progress(now);
+        let is_lifted = drain.reach() == Reach::Elsewhere;
+        let progress = if is_lifted { Progress::NONE } else { drain.progress(now) };
         let state = match Drained::default().add(config, target, Progress::NONE) {
+            _ if is_lifted => DrainState::Lifted,
             Err(_) => DrainState::Absent,
             Ok(()) if progress < Progress::WHOLE => DrainState::Draining,
             Ok(()) => DrainState::Drained,
@@ -53,6 +60,7 @@ impl DrainStatus {
             server: target.server().map(str::to_owned),
             class: target.class().map(str::to_owned),
             state,
+            local: drain.reach() != Reach::All,
             progress: progress.share(),
             reason: drain.reason().map(str::to_owned),
             start_time: drain.since().as_secs_f64(),
@@ -64,4 +72,9 @@ impl DrainStatus {
 
 pub(in crate::router) fn list(config: &Config, drains: &Drains, now: Duration) -> Vec<DrainStatus> {
     drains.in_force(now).map(|(target, drain)| DrainStatus::new(config, target, drain, now)).collect()
+}
+
+/// With those that this node alone has lifted.
+pub(in crate::router) fn list_all(config: &Config, drains: &Drains, now: Duration) -> Vec<DrainStatus> {
+    drains.listed(now).map(|(target, drain)| DrainStatus::new(config, target, drain, now)).collect()
 }

@@ -5,9 +5,9 @@ mod listing;
 mod orders;
 mod preview;
 
-pub use keeper::StoreError;
+pub use keeper::{ChangeError, StoreError};
 pub(super) use keeper::{Keeper, Tending};
-pub(super) use listing::list;
 pub use listing::{DrainState, DrainStatus};
+pub(super) use listing::{list, list_all};
 pub use orders::{DrainError, DrainOrder, DrainOutcome, Undrained};
 pub use preview::{DrainPreview, Shift};

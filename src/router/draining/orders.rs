@@ -6,8 +6,8 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::keeper::{Change, StoreError};
-use super::listing::{DrainStatus, list};
+use super::keeper::{Change, ChangeError};
+use super::listing::{DrainStatus, list, list_all};
 use super::preview::DrainPreview;
 use crate::config::UnknownName;
 use crate::control::{DrainTarget, Drains, InvalidDrain, Progress, Terms};
@@ -22,6 +22,8 @@ pub struct DrainOrder {
     /// Goes ahead over the preview's objections.
     pub is_forced: bool,
     pub is_dry_run: bool,
+    /// For this node of a fleet alone.
+    pub is_local: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -29,7 +31,7 @@ pub struct DrainOutcome {
     /// Why it is refused.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
-    /// It is on the disk and in force. False for a dry run and a refusal.
+    /// It is on the disk, in the fleet's store unless it is local, and in force. False for a dry run and a refusal.
     pub applied: bool,
     pub drain: DrainStatus,
     pub preview: DrainPreview,
@@ -49,8 +51,8 @@ pub enum DrainError {
     Unknown(#[from] UnknownName),
     #[error(transparent)]
     Invalid(#[from] InvalidDrain),
-    #[error("the drains are unchanged: {0}")]
-    Store(#[from] StoreError),
+    #[error(transparent)]
+    Change(#[from] ChangeError),
     #[error("the drains are unchanged, as the preview failed: {0:#}")]
     Preview(anyhow::Error),
     #[error("the drain is in force, but its preview failed: {0:#}")]
@@ -71,7 +73,7 @@ struct Proposal<'a> {
 impl Live {
     pub fn drains(&self) -> Vec<DrainStatus> {
         let snapshot = self.snapshots.load();
-        list(&snapshot.roster.config, &snapshot.drains, unix_time())
+        list_all(&snapshot.roster.config, &snapshot.drains, unix_time())
     }
 
     pub fn drain(&self, order: &DrainOrder) -> Result<DrainOutcome, DrainError> {
@@ -79,8 +81,10 @@ impl Live {
             let proposal = Proposal::new(self.snapshots.load_full(), &self.keeper.current.load(), order)?;
             return proposal.unapplied(proposal.preview().map_err(DrainError::Preview)?);
         }
-        let change = self.keeper.change().inspect_err(log_failure)?;
-        let proposal = Proposal::new(self.snapshots.load_full(), change.drains(), order)?;
+        // A mistake in the order is told before any trouble with the fleet.
+        order.target.find_in(&self.snapshots.load().roster.config)?;
+        let change = self.begin_change(order.is_local)?;
+        let proposal = Proposal::new(self.snapshots.load_full(), &change.drains(), order)?;
         let target = &proposal.target;
         // A forced drain may be an emergency, so its preview comes afterwards.
         let mut checked = (!order.is_forced).then(|| proposal.preview()).transpose().map_err(DrainError::Preview)?;
@@ -89,14 +93,18 @@ impl Live {
             return proposal.unapplied(preview);
         }
 
-        let (drains, drain) = proposal.ordered_now()?;
-        commit(change, drains)?;
+        let mut drain = proposal.ordered_now()?;
+        let drains = change.make(target, Some(&order.terms), order.is_local).inspect_err(log_failure)?;
+        if let Some(made) = drains.get(target, unix_time()) {
+            drain = DrainStatus::new(&proposal.snapshot.roster.config, target, made, unix_time());
+        }
         tracing::info!(
             drain = %target,
             reason = drain.reason,
             ramp_seconds = drain.ramp_end_time.map(|_| order.terms.ramp.as_secs_f64()),
             expires_in_seconds = order.terms.expires_in.as_ref().map(Duration::as_secs_f64),
             forced = order.is_forced,
+            local = drain.local.then_some(true),
             "drained"
         );
         self.put_in_force()?;
@@ -108,26 +116,41 @@ impl Live {
     }
 
     /// A target that is not drained is no error, so that the request can be repeated.
-    pub fn undrain(&self, target: &DrainTarget) -> Result<Undrained, DrainError> {
-        let change = self.keeper.change().inspect_err(log_failure)?;
-        let (snapshot, mut drains, now) = (self.snapshots.load_full(), change.drains().clone(), unix_time());
-        let config = &snapshot.roster.config;
-        let target = if drains.get(target, now).is_some() { target.clone() } else { target.find_in(config)? };
-        let removed = drains.get(&target, now).map(|drain| DrainStatus::new(config, &target, drain, now));
-        drains.remove(&target);
-        let mut remaining = list(config, &drains, now);
-        remaining.retain(|drain| drain.cluster == target.cluster());
+    pub fn undrain(&self, target: &DrainTarget, is_local: bool) -> Result<Undrained, DrainError> {
+        let change = self.begin_change(is_local)?;
+        let (snapshot, mut drains, now) = (self.snapshots.load_full(), change.drains(), unix_time());
+        let (config, is_shared) = (&snapshot.roster.config, change.is_shared(is_local));
+        let find = |target: &DrainTarget| drains.listed(now).find(|(it, _)| *it == target).map(|(_, drain)| drain);
+        let target = if find(target).is_some() { target.clone() } else { target.find_in(config)? };
+        let removed = if is_shared { find(&target) } else { drains.get(&target, now) };
+        let removed = removed.map(|drain| DrainStatus::new(config, &target, drain, now));
+        // Other nodes may have drained it locally.
+        if removed.is_some() || is_shared {
+            drains = change.make(&target, None, is_local).inspect_err(log_failure)?;
+        }
         if removed.is_some() {
-            commit(change, drains)?;
-            tracing::info!(drain = %target, "undrained");
+            tracing::info!(drain = %target, local = is_local.then_some(true), "undrained");
             self.put_in_force()?;
         }
+        let mut remaining = list(config, &drains, now);
+        remaining.retain(|drain| drain.cluster == target.cluster());
         Ok(Undrained { removed, remaining })
     }
 
     /// False while `state_dir` lacks two whole copies of the drains in force.
     pub fn are_drains_stored(&self) -> bool {
         self.keeper.is_sound()
+    }
+
+    fn begin_change(&self, is_local: bool) -> Result<Change<'_>, ChangeError> {
+        let begin = || {
+            let mut change = self.keeper.change()?;
+            if change.is_shared(is_local) {
+                change.refresh()?;
+            }
+            Ok(change)
+        };
+        begin().inspect_err(log_failure)
     }
 
     fn put_in_force(&self) -> Result<(), DrainError> {
@@ -143,13 +166,12 @@ impl<'a> Proposal<'a> {
         Ok(proposal)
     }
 
-    /// The drains as they would be. It is asked again after a preview, whose time is not to come off a ramp or an expiry.
-    fn ordered_now(&self) -> Result<(Drains, DrainStatus), InvalidDrain> {
+    /// The drain as it would be.
+    fn ordered_now(&self) -> Result<DrainStatus, InvalidDrain> {
         let (mut drains, now) = (self.former.clone(), unix_time());
         drains.put(self.target.clone(), &self.order.terms, now)?;
         let drain = drains.get(&self.target, now).ok_or(InvalidDrain::Expiry)?;
-        let status = DrainStatus::new(&self.snapshot.roster.config, &self.target, drain, now);
-        Ok((drains, status))
+        Ok(DrainStatus::new(&self.snapshot.roster.config, &self.target, drain, now))
     }
 
     /// Other ramps count as ended, so that two cannot each rely on the other's cluster.
@@ -163,14 +185,16 @@ impl<'a> Proposal<'a> {
     fn unapplied(&self, preview: DrainPreview) -> Result<DrainOutcome, DrainError> {
         let objection = preview.objections.first().filter(|_| !self.order.is_forced);
         let error = objection.map(|objection| format!("{} is not drained: {objection}", self.target));
-        Ok(DrainOutcome { error, applied: false, drain: self.ordered_now()?.1, preview })
+        Ok(DrainOutcome { error, applied: false, drain: self.ordered_now()?, preview })
     }
 }
 
-fn commit(change: Change, drains: Drains) -> Result<(), StoreError> {
-    change.commit(drains).map_err(StoreError::from).inspect_err(log_failure)
-}
-
-fn log_failure(error: &StoreError) {
-    tracing::error!(%error, "a change of the drains cannot be stored, and is refused");
+fn log_failure(error: &ChangeError) {
+    match error {
+        ChangeError::Invalid(_) => {}
+        ChangeError::Store(_) => tracing::error!(%error, "a change of the drains cannot be stored, and is refused"),
+        ChangeError::Share(_) | ChangeError::SharedOnly(_) => {
+            tracing::error!(%error, "a change of the drains is not acknowledged");
+        }
+    }
 }

@@ -59,7 +59,7 @@ impl DrainPreview {
         after.drain_known([target]);
         let plan = Plan::new(&observed.rows()?, &before, &after, &[], false)?;
 
-        let verdicts = snapshot.verdicts();
+        let verdicts = &snapshot.verdicts;
         let stranded = strandings(config, |id, family| verdicts.is_healthy(id, family), &drained[0], &drained[1]);
         let stranded = stranded.iter().map(|stranding| describe(config, stranding));
         Ok(Self {

@@ -11,6 +11,8 @@ use crate::map::{Basis, Evidence};
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Candidate {
     pub name: String,
+    /// The target of the CNAME, if the cluster is a host.
+    pub host: Option<String>,
     pub score_ms: Option<f64>,
     pub score_source: ScoreSource,
     /// `rule`, `measured`, `distance` or `unknown`.
@@ -24,6 +26,10 @@ pub struct Candidate {
     pub capacity: Option<f64>,
     pub demand: f64,
     pub unsteered: f64,
+    /// `None` unless the class has a limit of its own here.
+    pub class_capacity: Option<f64>,
+    #[serde(default)]
+    pub class_demand: f64,
     pub k: u8,
     /// In the serial's order. Empty unless the client is seated here.
     pub servers: Vec<Server>,
@@ -38,6 +44,7 @@ pub enum Standing {
     Down,
     Drained,
     NoAddress,
+    Closed,
     Spare,
 }
 
@@ -63,7 +70,8 @@ impl Candidate {
             control::Standing::Down => (Standing::Down, 0.0),
             control::Standing::Drained => (Standing::Drained, 0.0),
             control::Standing::NoAddress => (Standing::NoAddress, 0.0),
-            control::Standing::Spare => (Standing::Spare, 0.0),
+            control::Standing::Closed => (Standing::Closed, 0.0),
+            control::Standing::Spare | control::Standing::FirstChoice => (Standing::Spare, 0.0),
         };
         let ranked_by = match found.choice.basis {
             Basis::Rule => "rule",
@@ -75,6 +83,7 @@ impl Candidate {
         let state = &scene.round.clusters[cluster.index()];
         Self {
             name: scene.config.clusters[cluster.index()].name.clone(),
+            host: scene.config.host(cluster).map(|host| host.name(scene.serial)),
             score_ms: (!map.is_guess(found.choice)).then(|| found.choice.score.milliseconds()),
             score_source: map.evidence(scene.network, scene.located, cluster).into(),
             ranked_by: ranked_by.to_owned(),
@@ -85,6 +94,8 @@ impl Candidate {
             capacity: state.capacity,
             demand: state.demand,
             unsteered: state.unsteered,
+            class_capacity: state.capacity_of(scene.class),
+            class_demand: state.class_demand[scene.class.index()],
             k: found.k,
             servers: found.servers.iter().filter_map(|&(id, role)| Server::new(id, role, scene)).collect(),
         }
@@ -130,6 +141,17 @@ impl Scene<'_> {
             }
             control::Standing::Drained => drain.unwrap_or_else(|| "drained, server by server".to_owned()),
             control::Standing::NoAddress => format!("has no server with an {query_type} address for this class"),
+            control::Standing::FirstChoice => "the first choice, and this service gives the second".to_owned(),
+            control::Standing::Closed => {
+                let homes =
+                    self.config.homes(self.service).iter().map(|home| &*self.config.clusters[home.index()].name);
+                let (homes, held) =
+                    (Vec::from_iter(homes).join(", "), self.round.clusters[cluster.index()].opened_serials);
+                let is_full = self.config.clusters[cluster.index()].max_opened.is_some_and(|most| held >= most);
+                let cause =
+                    if is_full { "the cluster is at its max_opened" } else { "the serial is wanted too little here" };
+                format!("not opened for this serial, whose home is {homes}: {cause}")
+            }
             control::Standing::Spare => "not needed: a better cluster has room".to_owned(),
         }
     }

@@ -1,6 +1,8 @@
 //! Why a client gets the answer that it gets, by name and not by id, as the API sends it.
 
 mod cluster;
+mod redirect;
+mod referral;
 mod server;
 mod why_not;
 
@@ -12,17 +14,22 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::cluster::{Candidate, ScoreSource, Standing};
+pub use self::redirect::Redirect;
+pub use self::referral::ReferredNode;
 pub use self::server::Server;
 use self::why_not::Inquiry;
 pub use self::why_not::{Cause, Finding};
 use super::draining::{self, DrainState, DrainStatus};
 use super::latency::HeldRoundTrip;
 use super::question::{QueryType, Question};
+use super::redirection::{Object, families};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
 use super::status::Unit;
 use crate::answer::Ask;
-use crate::config::{ClassId, ClusterId, Config, Family, Prefix, Selector, ServerId, UnknownName, WhenDown};
+use crate::config::{
+    ClassId, ClusterId, Config, Family, Prefix, Selector, Serial, ServerId, ServiceId, UnknownName, WhenDown,
+};
 use crate::control::{Control, Drains, Round};
 use crate::map::{Located, NetworkId, WinningRule};
 use crate::system::unix_time;
@@ -39,6 +46,9 @@ pub struct Explanation {
     pub service: String,
     pub serial: Option<u32>,
     pub class: String,
+    /// 2 if the service gives the second-choice cluster, else 1.
+    #[serde(default)]
+    pub choice: u8,
     pub ttl: u32,
     pub network: Network,
     pub rule: Option<Rule>,
@@ -48,6 +58,11 @@ pub struct Explanation {
     pub outcome: Outcome,
     /// The largest share first. More than one means that the demand is split.
     pub answers: Vec<Answer>,
+    /// The name servers that the resolver is referred to. Empty unless the service refers.
+    #[serde(default)]
+    pub referral: Vec<ReferredNode>,
+    /// The data of the service's HTTPS record, as in a zone file.
+    pub https: Option<String>,
     /// Best first.
     pub clusters: Vec<Candidate>,
     pub round_trips: Vec<HeldRoundTrip>,
@@ -55,6 +70,9 @@ pub struct Explanation {
     pub drains: Vec<DrainStatus>,
     /// Empty unless it was asked.
     pub why_not: Vec<Finding>,
+    /// One for each answer. Empty unless a path was given.
+    #[serde(default)]
+    pub redirects: Vec<Redirect>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -106,6 +124,8 @@ pub struct Answer {
     pub cluster: Option<String>,
     pub share: f64,
     pub addresses: Vec<IpAddr>,
+    /// In place of addresses, if the cluster is a host.
+    pub cname: Option<String>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -131,7 +151,9 @@ struct Scene<'a> {
     live: Option<&'a Snapshot>,
     drains: &'a [DrainStatus],
     query_type: QueryType,
+    service: ServiceId,
     class: ClassId,
+    serial: Option<Serial>,
     network: NetworkId,
     /// The client's address, or the resolver's if that decides.
     located: IpAddr,
@@ -156,15 +178,23 @@ pub(super) fn explain(
     question: &Question,
 ) -> Result<Explanation, ExplainError> {
     let name = question.name.to_string();
-    let Some((service_id, serial)) = catalog.steered(&question.name.name) else {
-        let is_ours = catalog.zone_of(&WireName::from(&question.name.name)).is_some();
+    let asked = &question.name.name;
+    let steered = match question.path {
+        Some(_) => catalog.steered(config.redirect.name_of(asked)),
+        None => catalog.steered(asked).or_else(|| catalog.referred(asked)),
+    };
+    let Some((service_id, serial)) = steered else {
+        let is_ours = catalog.zone_of(&WireName::from(asked)).is_some();
         let error = if is_ours { NotSteered::Static(name) } else { NotSteered::OutsideZones(name) };
         return Err(error.into());
     };
     let service = &config.services[service_id.index()];
     let (client, resolver) = (question.client.0, question.resolver.map(|resolver| resolver.0));
-    let family = question.query_type.0;
+    let is_served = |&family: &Family| round.steering.configured.has_family(service.class, family);
+    let redirected = question.path.as_ref().and_then(|_| families(client).into_iter().find(is_served));
+    let family = redirected.unwrap_or(question.query_type.0);
     let ask = Ask { service: service_id, serial, family, resolver: resolver.unwrap_or(client), subnet: Some(client) };
+    let ask = if service.refer.is_some() { round.steering.ask_for_referral(service_id, ask.resolver) } else { ask };
 
     let trace = round.explain(&ask);
     let map = &round.steering.map;
@@ -180,8 +210,10 @@ pub(super) fn explain(
         round,
         live,
         drains: &drains,
-        query_type: question.query_type,
+        query_type: QueryType(ask.family),
+        service: service_id,
         class: service.class,
+        serial,
         network: network_id,
         located: if is_resolvers { ask.resolver } else { client },
         is_down: trace.as_ref().is_some_and(|trace| trace.is_down),
@@ -195,12 +227,13 @@ pub(super) fn explain(
     let mut explanation = Explanation {
         source: if live.is_some() { Source::Router } else { Source::Files },
         name,
-        query_type: question.query_type.to_string(),
+        query_type: QueryType(family).to_string(),
         client,
         resolver,
         service: service.name.clone(),
         serial: serial.map(|serial| serial.0),
         class: class.name.clone(),
+        choice: 1 + u8::from(service.is_second_choice),
         ttl: service.ttl,
         network: Network {
             place: network.place.to_string(),
@@ -214,11 +247,20 @@ pub(super) fn explain(
         load_unit: config.load_unit.into(),
         outcome,
         answers,
+        referral: referral::nodes(&round.steering, &ask),
+        https: service.https.as_ref().map(|https| {
+            https.parameters().iter().fold("1 .".to_owned(), |text, (key, value)| format!("{text} {key}={value}"))
+        }),
         clusters,
         round_trips: Vec::new(),
         drains: drains.clone(),
         why_not: Vec::new(),
+        redirects: Vec::new(),
     };
+    if let Some(target) = question.path.as_ref().filter(|_| service.refer.is_none()) {
+        let object = Object { steering: &round.steering, ask, host: &question.name, target };
+        explanation.redirects = redirect::redirects(&object, &explanation.answers);
+    }
     if let Some(target) = &question.why_not {
         explanation.why_not =
             Inquiry { scene: &scene, explanation: &explanation, when_down: &service.when_down }.about(target)?;
@@ -231,16 +273,19 @@ fn answers(clusters: &[Candidate], when_down: Option<&WhenDown>, family: Family)
     let answer = |cluster: &Candidate| Answer {
         cluster: Some(cluster.name.clone()),
         share: cluster.share,
-        addresses: cluster.answered().map(|server| server.address).collect(),
+        addresses: cluster.answered().filter_map(|server| server.address.address()).collect(),
+        cname: cluster.host.clone(),
     };
-    let mut answers: Vec<_> = clusters.iter().map(answer).filter(|answer| !answer.addresses.is_empty()).collect();
+    let mut answers: Vec<_> = clusters.iter().filter(|it| it.answered().next().is_some()).map(answer).collect();
     answers.sort_by(|a, b| b.share.total_cmp(&a.share));
     let addresses: Vec<_> = match when_down {
         Some(WhenDown::Addresses(all)) => all.iter().copied().filter(|&it| Family::of(it) == family).collect(),
         _ => Vec::new(),
     };
     match when_down {
-        _ if !addresses.is_empty() => (Outcome::DownFallback, vec![Answer { cluster: None, share: 1.0, addresses }]),
+        _ if !addresses.is_empty() => {
+            (Outcome::DownFallback, vec![Answer { cluster: None, share: 1.0, addresses, cname: None }])
+        }
         _ if answers.is_empty() => (Outcome::Servfail, answers),
         Some(_) => (Outcome::DownServe, answers),
         None => (Outcome::Steered, answers),

@@ -1,12 +1,10 @@
 //! One server in a serial's order.
 
-use std::net::IpAddr;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Scene;
-use crate::config::ServerId;
+use crate::config::{Endpoint, ServerId};
 use crate::control::Role;
 use crate::router::server_status;
 
@@ -14,7 +12,7 @@ use crate::router::server_status;
 #[schemars(rename = "ExplainedServer")]
 pub struct Server {
     pub name: String,
-    pub address: IpAddr,
+    pub address: Endpoint,
     pub role: Role,
     /// By its probes and its agent, whatever its role. `None` without a router.
     pub healthy: Option<bool>,
@@ -25,13 +23,14 @@ impl Server {
     /// `None` if it has no address of the type asked for.
     pub(super) fn new(id: ServerId, role: Role, scene: &Scene) -> Option<Self> {
         let (server, family) = (&scene.config.servers[id.index()], scene.query_type.0);
-        let address = server.address(family)?;
+        let address = server.endpoint(family)?;
         let status = scene.live.map(|snapshot| server_status::Server::new(snapshot, id));
+        let healthy = status.map(|status| status.addresses.iter().any(|it| it.address == address && it.healthy));
         Some(Self {
             name: server.name.clone(),
             address,
             role,
-            healthy: status.map(|status| status.addresses.iter().any(|it| it.address == address && it.healthy)),
+            healthy,
             last_error: scene.live.and_then(|snapshot| snapshot.last_error(id, family)),
         })
     }

@@ -35,6 +35,7 @@ pub enum Cause {
     Down,
     Full,
     HasRoom,
+    Closed,
     Outranked,
     Passed,
     Standby,
@@ -111,10 +112,14 @@ impl Inquiry<'_> {
             Standing::Down => Cause::Down,
             Standing::Drained => Cause::Drained,
             Standing::NoAddress => Cause::NoAddress,
+            Standing::Closed => Cause::Closed,
             Standing::Spare => Cause::Outranked,
         };
         let mut reason = format!("is choice {} of {}", position + 1, clusters.len());
-        let seat = clusters.iter().rfind(|it| it.standing == Standing::Seated).filter(|_| cause == Cause::Outranked);
+        let seat = clusters[..position]
+            .iter()
+            .rfind(|it| it.standing == Standing::Seated)
+            .filter(|_| cause == Cause::Outranked);
         match (seat, rule, candidate.score_ms.zip(seat.and_then(|seat| seat.score_ms))) {
             (Some(seat), Some(rule), _) if seat.ranked_by == "rule" => {
                 reason += &format!(", as the rule at {} puts {} ahead", rule.at, seat.name);
@@ -143,7 +148,8 @@ impl Inquiry<'_> {
     fn place_in_order(&self, id: ServerId, cluster: &str, address: Option<IpAddr>) -> Option<(Cause, String)> {
         let seat = self.explanation.clusters.iter().find(|it| it.name == cluster)?;
         let name = &self.scene.config.servers[id.index()].name;
-        let is_meant = |it: &Server| it.name == *name && address.is_none_or(|address| address == it.address);
+        let is_meant =
+            |it: &Server| it.name == *name && address.is_none_or(|address| Some(address) == it.address.address());
         let position = seat.servers.iter().position(is_meant)?;
         let place = format!("number {} of {} in this serial's order", position + 1, seat.servers.len());
         match seat.servers[position].role {

@@ -80,10 +80,10 @@ fn look(live: &Live, narrator: &mut Narrator) {
 fn samples(round: &Round) -> impl Iterator<Item = Sample<'_>> {
     let config = &round.steering.config;
     config.clusters.iter().zip(&round.clusters).enumerate().map(move |(index, (cluster, state))| {
-        let classes = config.classes.iter().zip(&state.class_demand).enumerate();
+        let classes = config.declared_classes().iter().zip(&state.class_demand).enumerate();
         let classes = classes.filter(|&(_, (class, &demand))| {
             let is_carried = || class.clusters.binary_search(&ClusterId::from_index(index)).is_ok();
-            demand > 0.0 || config.classes.len() <= MAX_CLASSES && is_carried()
+            demand > 0.0 || config.declared_classes().len() <= MAX_CLASSES && is_carried()
         });
         let classes = classes.map(|(index, (class, &demand))| ClassSample {
             name: &class.name,

@@ -1,25 +1,23 @@
-//! The states of servers and clusters as in the status, from one reading of the probes and without copying their text.
+//! The states of servers and clusters as in the status, without copying their text.
 
 use crate::config::{ClusterId, Family, ServerId};
-use crate::router::roster::Verdicts;
 use crate::router::snapshot::Snapshot;
 use crate::router::status::{Condition, ServerState, drained_classes};
 
 pub(super) struct Glance<'a> {
     pub snapshot: &'a Snapshot,
-    verdicts: Verdicts,
 }
 
 impl<'a> Glance<'a> {
     pub fn new(snapshot: &'a Snapshot) -> Self {
-        Self { snapshot, verdicts: snapshot.verdicts() }
+        Self { snapshot }
     }
 
     /// The families in which the server has an address, and whether that is healthy.
     pub fn addresses(&self, id: ServerId) -> impl Iterator<Item = (Family, bool)> + Clone {
         let server = &self.snapshot.roster.config.servers[id.index()];
-        let families = Family::BOTH.into_iter().filter(|&family| server.address(family).is_some());
-        families.map(move |family| (family, self.verdicts.is_healthy(id, family)))
+        let families = Family::BOTH.into_iter().filter(|&family| server.has_family(family));
+        families.map(move |family| (family, self.snapshot.verdicts.is_healthy(id, family)))
     }
 
     pub fn server(&self, id: ServerId) -> ServerState {

@@ -1,4 +1,4 @@
-//! The whole network, in a reply that grows only with the clusters and the drains.
+//! The whole network, in a reply that grows only with the clusters, the drains and the nodes.
 
 use std::sync::atomic::Ordering;
 
@@ -11,6 +11,7 @@ use super::glance::Glance;
 use super::places::{Coordinates, DemandPlace};
 use crate::config::{ClusterId, Pattern};
 use crate::router::draining::{self, DrainStatus};
+use crate::router::fleet_status::FleetStatus;
 use crate::router::handle::Live;
 use crate::router::reload::ReloadStatus;
 use crate::router::status::{Allocation, Condition, Freshness, Queries, ServerState, Unit};
@@ -42,6 +43,8 @@ pub struct Overview {
     /// Newest first.
     events: Vec<Event>,
     drains: Vec<DrainStatus>,
+    /// `None` without `[fleet]`.
+    fleet: Option<FleetStatus>,
 }
 
 /// A cluster as in the status, without its lists.
@@ -111,6 +114,7 @@ impl Live {
             serials: round.hottest.iter().map(|&(it, rate)| HotSerial::new(&round.steering, it, rate)).collect(),
             events,
             drains: draining::list(config, &snapshot.drains, time),
+            fleet: snapshot.generation.fleet.as_ref().map(|fleet| fleet.status()),
         }
     }
 }

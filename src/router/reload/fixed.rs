@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use crate::config::{Config, Dns, Encrypted, Http, Tcp};
+use crate::config::{Config, Dns, Encrypted, Fleet, Http, Login, NamedFile, Redirect, Tcp};
 use crate::input::{Diagnostic, Diagnostics};
 
 const UNSET: &str = "unset";
@@ -31,12 +31,14 @@ fn settings(config: &Config) -> BTreeMap<String, String> {
         state_dir,
         dns,
         http: Http { listen: http_listen, identity: http_identity, token_file: _, hosts: _ },
+        redirect: Redirect { listen: redirect_listen, proxies: _, aliases: _ },
         query_log: _,
         zones: _,
         zone_dirs: _,
         map: _,
         rules: _,
         allocation: _,
+        fleet,
         classes: _,
         checks: _,
         clusters: _,
@@ -55,6 +57,8 @@ fn settings(config: &Config) -> BTreeMap<String, String> {
         nsid: _,
         cookie_secret_file: _,
         follow_steered_cname: _,
+        signature_cache: _,
+        signing_budget: _,
     } = dns;
     let mut settings = BTreeMap::new();
     let mut add = |key: &str, value: String| settings.insert(key.to_owned(), value);
@@ -63,6 +67,7 @@ fn settings(config: &Config) -> BTreeMap<String, String> {
     add("dns.threads", threads.map_or(UNSET.to_owned(), |threads| threads.to_string()));
     add("dns.proxy_protocol_from", set(proxies));
     add("http.listen", http_listen.to_string());
+    add("redirect.listen", set(redirect_listen));
     add("http.certificate_file", if http_identity.is_some() { "set" } else { UNSET }.to_owned());
     let listeners = encrypted.as_ref().map(|Encrypted { tls, https, quic, identity: _, limits: _ }| [tls, https, quic]);
     for (position, key) in ["tls", "https", "quic"].into_iter().enumerate() {
@@ -74,7 +79,38 @@ fn settings(config: &Config) -> BTreeMap<String, String> {
         add(&format!("dns.{table}.max_connections_per_client"), max_connections_per_client.to_string());
         add(&format!("dns.{table}.idle_timeout"), humantime::format_duration(idle_timeout).to_string());
     }
+    add("fleet", if fleet.is_some() { "set" } else { UNSET }.to_owned());
+    for (key, value) in fleet.iter().flat_map(fleet_settings) {
+        add(&format!("fleet.{key}"), value.unwrap_or_else(|| UNSET.to_owned()));
+    }
     settings
+}
+
+fn fleet_settings(fleet: &Fleet) -> [(&'static str, Option<String>); 13] {
+    let Fleet { nats, node, name, replicas, alone_after, lease, login, ca_file, identity } = fleet;
+    let path = |file: Option<&NamedFile>| file.map(|file| file.path.display().to_string());
+    let (credentials, user, password, token) = match login {
+        None => (None, None, None, None),
+        Some(Login::Credentials(file)) => (Some(file), None, None, None),
+        Some(Login::Password { user, file }) => (None, Some(user.clone()), Some(file), None),
+        Some(Login::Token(file)) => (None, None, None, Some(file)),
+    };
+    [
+        // The servers are tried in this order.
+        ("nats", Some(format!("[{}]", nats.join(", ")))),
+        ("node", Some(node.clone())),
+        ("name", Some(name.clone())),
+        ("replicas", replicas.map(|replicas| replicas.to_string())),
+        ("alone_after", Some(humantime::format_duration(*alone_after).to_string())),
+        ("lease", Some(humantime::format_duration(*lease).to_string())),
+        ("credentials_file", path(credentials)),
+        ("user", user),
+        ("password_file", path(password)),
+        ("token_file", path(token)),
+        ("ca_file", path(ca_file.as_ref())),
+        ("certificate_file", path(identity.as_ref().map(|files| &files.certificate))),
+        ("key_file", path(identity.as_ref().map(|files| &files.key))),
+    ]
 }
 
 /// The order of a list of addresses means nothing.
@@ -107,12 +143,26 @@ mod tests {
             "dns.tcp.max_connections_per_client = 3",
             "dns.encrypted.quic = ['127.0.0.1:1']\ndns.encrypted.certificate_file = 'a'\ndns.encrypted.key_file = 'b'",
             "http.listen = '127.0.0.1:1'",
+            "redirect.listen = '127.0.0.1:1'",
             "http.certificate_file = 'a'\nhttp.key_file = 'b'",
         ] {
             let named = format!("changing {} from", setting.split(' ').next().unwrap());
             for refused in [refusal("", setting), refusal(setting, "")] {
                 assert!(refused.as_ref().is_some_and(|text| text.contains(&named)), "{setting}: {refused:?}");
             }
+        }
+    }
+
+    #[test]
+    fn fleet_and_each_of_its_keys_are_fixed() {
+        let fleet = "[fleet]\nnode = 'a'\nnats = 'nats://a'\n";
+        assert!(refusal("", fleet).unwrap().contains("changing fleet from unset to set"));
+        assert!(refusal(fleet, &fleet.replace("'a'", "'b'")).unwrap().contains("changing fleet.node from a to b"));
+        assert!(refusal(fleet, &fleet.replace("//a", "//b")).unwrap().contains("changing fleet.nats from"));
+        assert_eq!(refusal(fleet, &fleet.replace("//a", "//a:4222")), None);
+        for setting in ["name = 'b'", "replicas = 2", "lease = '9s'", "alone_after = '9s'", "token_file = 'a'"] {
+            let named = format!("changing fleet.{} from", setting.split(' ').next().unwrap());
+            assert!(refusal(fleet, &format!("{fleet}{setting}")).unwrap().contains(&named), "{setting}");
         }
     }
 

@@ -15,6 +15,8 @@ pub struct Reloads {
 
 pub(super) enum Request {
     Reload(oneshot::Sender<Result<Reloaded, ReloadError>>),
+    /// Only the secrets in the state folder have changed.
+    RenewSecrets,
     Stop,
 }
 
@@ -30,6 +32,10 @@ impl Reloads {
         let (reply, result) = oneshot::channel();
         let _ = self.requests.send(Request::Reload(reply));
         async { result.await.unwrap_or(Err(ReloadError::Stopping)) }
+    }
+
+    pub(in crate::router) fn renew_secrets(&self) {
+        let _ = self.requests.send(Request::RenewSecrets);
     }
 
     pub fn status(&self) -> ReloadStatus {

@@ -69,15 +69,23 @@ impl Worker {
         loop {
             match requests.recv_timeout(POLL) {
                 Ok(first) => {
-                    let replies = [first].into_iter().chain(requests.try_iter()).map(|request| match request {
-                        Request::Reload(reply) => Some(reply),
-                        Request::Stop => None,
-                    });
-                    let Some(replies) = replies.collect::<Option<Vec<_>>>() else { return };
-                    Notice::Reloading.send();
-                    let result = self.reload_on_request();
-                    Notice::Ready.send();
-                    replies.into_iter().for_each(|reply| drop(reply.send(result.clone())));
+                    let (mut replies, mut has_new_secrets) = (Vec::new(), false);
+                    for request in [first].into_iter().chain(requests.try_iter()) {
+                        match request {
+                            Request::Reload(reply) => replies.push(reply),
+                            Request::RenewSecrets => has_new_secrets = true,
+                            Request::Stop => return,
+                        }
+                    }
+                    if has_new_secrets {
+                        self.renew_secrets();
+                    }
+                    if !replies.is_empty() {
+                        Notice::Reloading.send();
+                        let result = self.reload_on_request();
+                        Notice::Ready.send();
+                        replies.into_iter().for_each(|reply| drop(reply.send(result.clone())));
+                    }
                 }
                 Err(RecvTimeoutError::Timeout) => self.watch(),
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -95,6 +103,13 @@ impl Worker {
         // Also after a refusal: a mistake in a zone must not keep a rotated file open.
         self.log.follow(&self.reloader.generation.tables.config);
         self.conclude(Kind::Config, result.unwrap_or_else(|path| Err(restless(&path))))
+    }
+
+    fn renew_secrets(&mut self) {
+        match catch_unwind(AssertUnwindSafe(|| self.reloader.renew_secrets())) {
+            Ok(Ok(retired)) => self.retired.extend(retired),
+            _ => tracing::error!("the fleet's secrets are not in force; reload to try again"),
+        }
     }
 
     fn watch(&mut self) {

@@ -25,6 +25,7 @@ pub fn shorten(text: &str, most: usize) -> String {
 /// The name of a strategy, for a reader who has not seen the command line.
 pub fn strategy(name: &str) -> &str {
     match name {
+        crate::simulate::NO_HOME => "usher without home",
         "nearest" => "nearest healthy site",
         "shedding" => "on/off shedding",
         "rotation" => "DNS rotation",

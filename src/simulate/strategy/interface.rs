@@ -16,6 +16,16 @@ pub trait Strategy {
 
     /// Appends the servers that answers in a cluster now name, each with its share of the requests.
     fn servers(&self, cluster: ClusterId, serial: usize, shares: &mut Vec<(ServerId, f64)>);
+
+    /// The clusters that answers for one serial now name, unless they are the same for all serials.
+    fn serial_clusters(&self, _clients: usize, _serial: usize) -> Option<Vec<(ClusterId, f64)>> {
+        None
+    }
+
+    /// Each serial's share of a cluster's answers, unless it is the same in all clusters.
+    fn serial_mix(&self, _cluster: ClusterId) -> Option<&[f64]> {
+        None
+    }
 }
 
 /// What a router has seen since it last decided.

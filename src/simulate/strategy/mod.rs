@@ -1,6 +1,7 @@
 //! The ways of steering that a simulation compares. All hear the same reports and the same probes.
 
 mod baseline;
+mod homing;
 mod interface;
 mod usher;
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::homing::Homing;
 use super::interface::{Heard, Strategy};
 use crate::config::{ClusterId, Config, ServerId};
 use crate::control::{Control, Report};
@@ -18,6 +19,10 @@ pub struct Usher<'a> {
     steering: Steering,
     /// By clients.
     units: Vec<UnitId>,
+    /// Present if the service has a home.
+    homing: Option<Homing>,
+    /// With a home, by cluster and serial: its share of the latest answers. Empty for a cluster that gave none.
+    mixes: Vec<Vec<f64>>,
     random: Rng,
 }
 
@@ -28,25 +33,63 @@ impl<'a> Usher<'a> {
         let steering = control.step(|_, _| true, Duration::ZERO).steering;
         let unit = |network| steering.units.id(MapUnit { network, class: stage.class, family: stage.family });
         let units = stage.clients.iter().map(|clients| unit(clients.network)).collect();
-        Self { stage, control, steering, units, random: Rng::with_seed(stage.seed) }
+        let mut usher = Self {
+            stage,
+            control,
+            steering,
+            units,
+            homing: None,
+            mixes: Vec::new(),
+            random: Rng::with_seed(stage.seed),
+        };
+        usher.follow_homes(&stage.serial_shares(0.0));
+        usher
+    }
+
+    fn follow_homes(&mut self, serial_shares: &[f64]) {
+        let home = self.steering.config.services[self.stage.service.index()].home;
+        self.homing = home.map(|home| Homing::new(home, self.stage, &self.steering, serial_shares));
     }
 
     /// Counts what the workers would have counted, had they answered each query.
     fn count(&mut self, heard: &Heard) {
-        let Steering { seats, tallies, config, .. } = &self.steering;
-        let mut answers = vec![0.0; config.clusters.len()];
+        let (Steering { seats, tallies, config, .. }, stage) = (&self.steering, self.stage);
+        let mut wished = vec![0.0; config.clusters.len()];
         for (&unit, &queries) in self.units.iter().zip(heard.queries) {
-            tallies.add(unit, queries);
-            seats.shares(unit).for_each(|(cluster, share)| answers[cluster.index()] += f64::from(queries) * share);
+            seats.shares(unit).for_each(|(cluster, share)| wished[cluster.index()] += f64::from(queries) * share);
         }
-        for (cluster, answers) in (0..).map(ClusterId).zip(answers) {
-            let counts = self.stage.serials.iter().zip(heard.serial_shares).map(|(&serial, share)| {
-                let count = (answers * share + self.random.f64()) as u64;
-                (Hosting { cluster, service: self.stage.service, serial }, count as f64)
-            });
-            tallies.add_serials(counts.filter(|counted| counted.1 > 0.0));
+        let wishes = wished.iter().map(|answers| heard.serial_shares.iter().map(move |share| answers * share));
+        let Some(homing) = &self.homing else {
+            self.units.iter().zip(heard.queries).for_each(|(&unit, &queries)| tallies.add(unit, queries));
+            return tallies.add_serials(whole_counts(stage, wishes, &mut self.random));
+        };
+        tallies.add_wishes(whole_counts(stage, wishes, &mut self.random));
+        self.mixes = homing.count(&self.steering, &self.units, heard, || self.random.f64());
+        for mix in &mut self.mixes {
+            mix.iter_mut().zip(heard.serial_shares).for_each(|(answers, share)| *answers *= share);
+        }
+        tallies.add_serials(whole_counts(stage, self.mixes.iter().map(|mix| mix.iter().copied()), &mut self.random));
+        for mix in &mut self.mixes {
+            let total: f64 = mix.iter().sum();
+            *mix = mix.iter().filter(|_| total > 0.0).map(|answers| answers / total).collect();
         }
     }
+}
+
+/// Rounds `amounts`, which are by cluster and serial, up or down at random.
+fn whole_counts(
+    stage: &Stage,
+    amounts: impl Iterator<Item = impl Iterator<Item = f64>>,
+    random: &mut Rng,
+) -> Vec<(Hosting, f64)> {
+    let mut counts = Vec::new();
+    for (cluster, amounts) in (0..).map(ClusterId).zip(amounts) {
+        let rounded = stage.serials.iter().zip(amounts).map(|(&serial, amount)| {
+            (Hosting { cluster, service: stage.service, serial }, (amount + random.f64()) as u64 as f64)
+        });
+        counts.extend(rounded.filter(|counted| counted.1 > 0.0));
+    }
+    counts
 }
 
 impl Strategy for Usher<'_> {
@@ -57,8 +100,10 @@ impl Strategy for Usher<'_> {
     fn decide(&mut self, heard: &Heard, now: Duration) -> Vec<ClusterId> {
         self.count(heard);
         let round = self.control.step(|server, _| heard.healthy[server.index()], now);
-        let (old, new) = (std::mem::replace(&mut self.steering, round.steering), &self.steering);
-        if !Arc::ptr_eq(&old.healthy, &new.healthy) {
+        let old = std::mem::replace(&mut self.steering, round.steering);
+        self.follow_homes(heard.serial_shares);
+        let new = &self.steering;
+        if self.homing.is_some() || !Arc::ptr_eq(&old.healthy, &new.healthy) {
             return (0..new.config.clusters.len()).map(ClusterId::from_index).collect();
         }
         let special =
@@ -73,7 +118,20 @@ impl Strategy for Usher<'_> {
     }
 
     fn clusters(&self, clients: usize, shares: &mut Vec<(usize, f64)>) {
-        shares.extend(self.steering.seats.shares(self.units[clients]).map(|(cluster, share)| (cluster.index(), share)));
+        let (unit, indexed) = (self.units[clients], |(cluster, share): (ClusterId, f64)| (cluster.index(), share));
+        match &self.homing {
+            Some(homing) => shares.extend(homing.shares(&self.steering, unit).into_iter().map(indexed)),
+            None => shares.extend(self.steering.seats.shares(unit).map(indexed)),
+        }
+    }
+
+    fn serial_clusters(&self, clients: usize, serial: usize) -> Option<Vec<(ClusterId, f64)>> {
+        let (unit, serial) = (self.units[clients], self.stage.serials[serial]);
+        self.homing.is_some().then(|| self.steering.serial_shares(unit, self.stage.service, serial))
+    }
+
+    fn serial_mix(&self, cluster: ClusterId) -> Option<&[f64]> {
+        self.mixes.get(cluster.index()).map(Vec::as_slice).filter(|mix| !mix.is_empty())
     }
 
     fn servers(&self, cluster: ClusterId, serial: usize, shares: &mut Vec<(ServerId, f64)>) {

@@ -1,7 +1,7 @@
 //! Adds up what happens each second into a strategy's totals and series.
 
 use super::fleet::Fleet;
-use crate::simulate::results::{ClusterSeries, Outcome, Series, Totals};
+use crate::simulate::results::{Band, ClusterSeries, Outcome, Series, Totals};
 use crate::simulate::stage::Stage;
 
 /// About as many as a chart has room for.
@@ -91,7 +91,7 @@ impl<'a> Meter<'a> {
     }
 
     /// `round_trips` has the demand that was served at each round trip.
-    pub fn finish(self, name: String, mut round_trips: Vec<(f64, f64)>) -> Outcome {
+    pub fn finish(self, name: String, mut round_trips: Vec<(f64, f64)>, [hot, tail]: [Band; 2]) -> Outcome {
         let whole = self.whole;
         round_trips.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut left = 0.95 * whole.timed;
@@ -110,6 +110,8 @@ impl<'a> Meter<'a> {
             busiest_server: self.busiest_server,
             over_server_capacity: ratio(whole.over_server_capacity, whole.demand),
             uncached_lookups: ratio(whole.queries, whole.lookups),
+            hot,
+            tail,
             cost: None,
         };
         Outcome { name, totals, series: self.series }
@@ -150,6 +152,6 @@ impl Sums {
     }
 }
 
-fn ratio(part: f64, whole: f64) -> f64 {
+pub fn ratio(part: f64, whole: f64) -> f64 {
     if whole > 0.0 { part / whole } else { 0.0 }
 }

@@ -4,8 +4,10 @@ use fastrand::Rng;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::following::Following;
+use super::meter::{Sums, ratio};
 use crate::config::{ClusterId, ServerId};
 use crate::simulate::cache::{Cache, Zipf};
+use crate::simulate::results::Band;
 use crate::simulate::stage::Stage;
 use crate::simulate::strategy::Strategy;
 
@@ -18,6 +20,8 @@ pub struct Requests<'a> {
     objects: Zipf,
     /// By server.
     caches: Vec<Cache>,
+    /// Of the hot serials, and of the tail.
+    bands: [Sums; 2],
     random: Rng,
 }
 
@@ -34,7 +38,24 @@ impl<'a> Requests<'a> {
     pub fn new(stage: &'a Stage, random: Rng) -> Self {
         let (content, cache) = (stage.scenario.content, stage.scenario.cache);
         let caches = vec![Cache::new(cache.policy, cache.bytes, cache.second_hit); stage.config.servers.len()];
-        Self { stage, objects: Zipf::new(content.objects, content.object_exponent), caches, random }
+        Self {
+            stage,
+            objects: Zipf::new(content.objects, content.object_exponent),
+            caches,
+            bands: Default::default(),
+            random,
+        }
+    }
+
+    pub fn start_measuring(&mut self) {
+        self.bands = Default::default();
+    }
+
+    pub fn bands(&self) -> [Band; 2] {
+        self.bands.map(|it| Band {
+            hit_ratio: ratio(it.hits, it.requests),
+            mean_round_trip_ms: ratio(it.milliseconds, it.timed),
+        })
     }
 
     /// Returns how many requests were hits, and how many reached a working server. Every strategy gets the same ones.
@@ -47,15 +68,26 @@ impl<'a> Requests<'a> {
             let (serial, object) = (stage.popularity.sample(random), self.objects.sample(random));
             let serial = if of_heat < moment.heat { stage.serials.len() - 1 } else { serial };
             let clients = moment.running_demand.partition_point(|&below| below <= of_clients * total);
-            let Some(cluster) = moment.whereabouts.get(clients).and_then(|at| pick(&at.shares, of_cluster)) else {
-                continue;
+            let Some(whereabouts) = moment.whereabouts.get(clients) else { continue };
+            let cluster = match strategy.serial_clusters(clients, serial) {
+                Some(shares) => pick(&shares, of_cluster),
+                None => pick(&whereabouts.shares, of_cluster).map(ClusterId::from_index),
             };
+            let Some(cluster) = cluster else { continue };
             servers.clear();
-            strategy.servers(ClusterId::from_index(cluster), serial, &mut servers);
+            strategy.servers(cluster, serial, &mut servers);
             if let Some(server) = pick(&servers, of_server).filter(|server| moment.working[server.index()]) {
                 let object = (serial as u64) << 32 | object as u64;
-                hits += u32::from(self.caches[server.index()].request(object, size(object)));
-                served += 1;
+                let hit = u32::from(self.caches[server.index()].request(object, size(object)));
+                (hits, served) = (hits + hit, served + 1);
+                let is_in = [serial < stage.serials.len().div_ceil(100), serial >= stage.serials.len() / 2];
+                for (band, _) in self.bands.iter_mut().zip(is_in).filter(|band| band.1) {
+                    (band.hits, band.requests) = (band.hits + f64::from(hit), band.requests + 1.0);
+                    let choice = stage.clients[clients].choices.iter().find(|choice| choice.0 == cluster);
+                    if let Some(round_trip) = choice.and_then(|choice| choice.1) {
+                        (band.milliseconds, band.timed) = (band.milliseconds + round_trip, band.timed + 1.0);
+                    }
+                }
             }
         }
         (hits, served)

@@ -86,11 +86,13 @@ impl<'a> World<'a> {
         for (now, second) in (1..).zip(-(self.stage.scenario.lead_in as i64)..self.stage.seconds as i64) {
             if second == 0 {
                 self.routes.iter_mut().for_each(|route| route.carried = 0.0);
+                self.requests.start_measuring();
             }
             self.pass(second, Duration::from_secs(now));
             progress(now);
         }
-        self.meter.finish(name, self.routes.iter().filter_map(|it| Some((it.round_trip?, it.carried))).collect())
+        let round_trips = self.routes.iter().filter_map(|it| Some((it.round_trip?, it.carried))).collect();
+        self.meter.finish(name, round_trips, self.requests.bands())
     }
 
     /// `second` is the scenario's time, and `now` the strategy's.
@@ -189,7 +191,8 @@ impl<'a> World<'a> {
     /// Each server's share of the cluster's answers.
     fn divide(&self, cluster: ClusterId) -> Vec<(usize, f64)> {
         let (mut shares, mut servers) = (vec![0.0; self.fleet.working.len()], Vec::new());
-        for (serial, popularity) in self.serial_shares.iter().enumerate() {
+        let mix = self.strategy.serial_mix(cluster).unwrap_or(&self.serial_shares);
+        for (serial, popularity) in mix.iter().enumerate().filter(|(_, popularity)| **popularity > 0.0) {
             servers.clear();
             self.strategy.servers(cluster, serial, &mut servers);
             servers.iter().for_each(|(server, share)| shares[server.index()] += popularity * share);

@@ -55,7 +55,7 @@ fn crash_between_the_two_renames_leaves_the_later_drains() {
 fn damage_without_a_whole_copy_is_not_taken_for_no_drains() {
     let (_folder, state) = holding(&["fra"]);
     fs::remove_file(state.path_of(COPIES[1])).unwrap();
-    for (text, cause) in [("", "drains.json is damaged"), (r#"{"version": 2}"#, "has format version 2")] {
+    for (text, cause) in [("", "drains.json is damaged"), (r#"{"version": 3}"#, "has format version 3")] {
         fs::write(state.path_of(COPIES[0]), text).unwrap();
         let error = state.read_drains().latest().unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
@@ -72,5 +72,8 @@ fn file_of_version_1_is_read() {
     let checksum = xxh3_64(format!(r#"{{"revision":9,"drains":{drains_text}}}"#).as_bytes());
     let text = format!(r#"{{"version": 1, "revision": 9, "checksum": "{checksum:016x}", "drains": {drains_text}}}"#);
     fs::write(state.path_of(COPIES[0]), text).unwrap();
-    assert_eq!(state.read_drains().latest().unwrap(), StoredDrains { revision: 9, drains: drains(&["fra"]) });
+    assert_eq!(
+        state.read_drains().latest().unwrap(),
+        StoredDrains { revision: 9, drains: drains(&["fra"]), fleet: None }
+    );
 }

@@ -12,7 +12,7 @@ mod lexer;
 mod location;
 mod presentation;
 mod reader;
-mod service_binding;
+pub(super) mod service_binding;
 #[cfg(test)]
 mod tests;
 mod wire;

@@ -67,6 +67,19 @@ pub fn encode(fields: &mut Fields, scratch: &mut Vec<u8>, out: &mut Vec<u8>) -> 
     Ok(())
 }
 
+/// The data of a record whose target is its owner, from parameters in the order of their keys. `None` if one is wrong.
+pub fn of_owner(parameters: &[(&str, String)]) -> Option<Box<[u8]>> {
+    // Priority 1, and the root as the target (RFC 9460 §2.5.2).
+    let mut data = vec![0, 1, 0];
+    for (name, text) in parameters {
+        let (key, mut value) = (key(name)?, Vec::new());
+        encode_value(key, text.as_bytes(), &mut value)?;
+        data.extend([key, u16::try_from(value.len()).ok()?].map(u16::to_be_bytes).as_flattened());
+        data.append(&mut value);
+    }
+    Some(data.into())
+}
+
 pub fn check(mut rest: &[u8]) -> Result<(), Fault> {
     let mut keys = Vec::new();
     let mut mandatory: &[[u8; 2]] = &[];

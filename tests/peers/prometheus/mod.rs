@@ -54,6 +54,7 @@ fn alerts_and_dashboards_name_only_real_metrics() {
     }
 }
 
+/// The demo has no fleet, so those queries are left to the next test.
 #[test]
 fn every_query_of_every_dashboard_has_data_from_the_demo() {
     let (folder, http) = (Folder::empty(), SocketAddr::from((Ipv4Addr::LOCALHOST, free_port())));
@@ -62,9 +63,9 @@ fn every_query_of_every_dashboard_has_data_from_the_demo() {
     let prometheus = Prometheus::scraping(http);
     for dashboard in Dashboard::all() {
         for choice in [Choice::All, Choice::First] {
-            for query in dashboard.queries_with(choice, &prometheus) {
+            for query in dashboard.queries_with(choice, &prometheus).iter().filter(|query| !is_about_fleet(query)) {
                 wait_until(&format!("data in {} for {query}", dashboard.uid), || {
-                    prometheus.query(&query).values().any(|value| value.is_finite())
+                    prometheus.query(query).values().any(|value| value.is_finite())
                 });
             }
         }
@@ -73,22 +74,28 @@ fn every_query_of_every_dashboard_has_data_from_the_demo() {
     assert_eq!(found(r#""name":"(Usher\w+)""#, &prometheus.rules()), found(r"alert: (\w+)", &rules));
 }
 
-/// Both routers are one recorded scrape, so a second must change nothing that is said of the clusters.
+/// Both routers are one recorded scrape, so a second must change nothing that is said of the clusters or the fleet.
 #[test]
-fn second_router_doubles_no_figure_of_a_cluster() {
+fn second_router_doubles_no_figure_of_a_cluster_or_the_fleet() {
     let [recording] = Edge::group();
     recording.respond(200, &Metrics::of_every_kind().0);
     let prometheus = Prometheus::scraping(recording.address);
     wait_until("rates from both", || prometheus.query("rate(usher_dns_steered_total[1m])").len() == 2);
     for dashboard in Dashboard::all() {
         let [one, both] = [Choice::First, Choice::All].map(|choice| dashboard.queries_with(choice, &prometheus));
-        for (one, both) in one.iter().zip(&both).filter(|(query, _)| query.contains("usher_cluster_")) {
+        let is_shared = |query: &str| query.contains("usher_cluster_") || is_about_fleet(query);
+        for (one, both) in one.iter().zip(&both).filter(|(query, _)| is_shared(query)) {
             let (of_one, mut of_both) = (prometheus.query(one), prometheus.query(both));
-            of_both.retain(|labels, _| !labels.contains("ns2"));
+            of_both.retain(|labels, _| !labels.contains(r#""instance":"ns2""#));
+            assert!(!is_about_fleet(one) || !of_one.is_empty(), "no data for {one}");
             assert_eq!(of_one, of_both, "{both}");
             assert!(of_both.values().all(|value| value.is_finite()), "{both} gives {of_both:?}");
         }
     }
+}
+
+fn is_about_fleet(query: &str) -> bool {
+    query.contains("usher_fleet_")
 }
 
 fn path(name: &str) -> PathBuf {

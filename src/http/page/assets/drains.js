@@ -13,13 +13,14 @@ const MOST_ROWS = 200;
 export function showDrains({ drains, time }) {
   find("#drains", HTMLElement).hidden = drains.length === 0;
   const rows = drains.slice(0, MOST_ROWS).map((drain) => {
-    const { target, state, progress, reason, start_time, expiry_time } = drain;
+    const { target, state, local, progress, reason, start_time, expiry_time } = drain;
     const expiry = expiry_time === null ? "" : `; lifts in ${duration(expiry_time - time)}`;
     return h(
       "li",
       { key: target },
       h("strong", { class: "grows" }, target),
       state === "draining" ? badge(state, `draining, ${percent(progress)}`) : badge("drained", state),
+      local && badge("degraded", "this node only"),
       drainButton(target, [drain], "plain"),
       reason && h("p", { class: "remark" }, reason),
       h("p", { class: "remark" }, `Began ${duration(time - start_time)} ago${expiry}.`),

@@ -49,20 +49,23 @@ export function explainName(name) {
 /** @param {Explanation} explanation */
 function describe(explanation) {
   const { client, network, rule, serial, answers, outcome } = explanation;
+  const hosts = explanation.referral.map(({ host }) => host.slice(0, -1)).join(", ");
   const facts = [
     `${client} is in ${network.place ?? "no known place"}.`,
     `Service ${explanation.service}${serial === null ? "" : `, serial ${serial}`}, class ${explanation.class}.`,
     rule && `The rule for ${rule.match} applies (${rule.at}).`,
+    hosts && `The resolver is referred to ${hosts}.`,
+    explanation.https && `The HTTPS record is "${explanation.https}".`,
     `${network.scope} may share the answer for ${explanation.ttl} s.`,
     `Asked at ${clock(Date.now() / 1000)}.`,
   ];
-  const cards = answers.map(({ cluster, share, addresses }) =>
+  const cards = answers.map(({ cluster, share, addresses, cname }) =>
     h(
       "li",
       {},
       h("strong", {}, cluster ? clusterLink(cluster) : "fallback"),
       h("span", { class: "quiet" }, ` ${percent(share)} of answers`),
-      addresses.map((address) => h("code", {}, address)),
+      (cname ? [`CNAME ${cname}`] : addresses).map((address) => h("code", {}, address)),
     ),
   );
   return [

@@ -1,10 +1,14 @@
-// Writes numbers and times for people.
+// Writes numbers, times and lists for people.
 
 /** @import { Unit } from "../replies.js" */
 
 const THREE_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const PREFIXES = ["", "k", "M", "G", "T", "P"];
+const LIST = new Intl.ListFormat("en-GB");
+
+/** More subjects of one clause are counted, not named. */
+const MOST_NAMES = 3;
 
 /**
  * @param {number} value
@@ -29,6 +33,24 @@ export function count(value) {
  */
 export function counted(value, noun) {
   return `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+}
+
+/** @param {string[]} words */
+export function list(words) {
+  return LIST.format(words);
+}
+
+/**
+ * As in "fra and ams are full", or nothing without names.
+ * @param {string[]} names
+ * @param {string} noun
+ * @param {string} one What is said of one.
+ * @param {string} several
+ */
+export function clause(names, noun, one, several) {
+  if (names.length === 0) return [];
+  const subject = names.length > MOST_NAMES ? counted(names.length, noun) : list(names);
+  return [`${subject} ${names.length === 1 ? one : several}`];
 }
 
 /** @param {number | null} share */

@@ -8,6 +8,7 @@ import { showDetail, showNoDetail } from "./detail.js";
 import { find } from "./dom.js";
 import { showDrains } from "./drains.js";
 import { showEvents } from "./events.js";
+import { showFleet } from "./fleet.js";
 import { showMap } from "./map.js";
 import { showFailure, showLive } from "./notices.js";
 import { poll } from "./poll.js";
@@ -50,7 +51,9 @@ async function update() {
   const overview = await request("GET", "overview");
   chooseByDefault(overview.clusters.toSorted(mostUrgentFirst)[0]?.name ?? "");
   panels.hidden = false;
-  for (const panel of [showSummary, showMap, showClusters, showEvents, showSerials, showDrains]) panel(overview);
+  for (const panel of [showSummary, showMap, showClusters, showEvents, showSerials, showDrains, showFleet]) {
+    panel(overview);
+  }
   await updateDetail(overview);
   showLive(overview);
 }

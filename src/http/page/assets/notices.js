@@ -8,11 +8,8 @@ import { token } from "./api.js";
 import { find, h, show } from "./dom.js";
 import { clock, duration } from "./format.js";
 import { badge, button, icon } from "./parts.js";
+import { isLate } from "./states.js";
 import { askForToken } from "./token.js";
-
-/** An allocation is late after this many of its intervals, and at least this many seconds. */
-const LATE_INTERVALS = 5;
-const LATE_SECONDS = 15;
 
 const notices = find("#notices", HTMLElement);
 const connection = find("#connection", HTMLElement);
@@ -29,11 +26,11 @@ export function showLive({ version, uptime_seconds, time, allocation, reloads })
   document.body.classList.remove("stale");
   show(connection, badge("ok", "Live"));
   show(find("#router", HTMLElement), `${location.host} · version ${version} · up ${duration(uptime_seconds)}`);
-  const isLate = allocation.age_seconds > Math.max(allocation.interval_seconds * LATE_INTERVALS, LATE_SECONDS);
   const since = clock(time - allocation.age_seconds);
   show(
     notices,
-    isLate && notice("The allocation is late.", `Answers still follow the one made at ${since}.`),
+    isLate(allocation.age_seconds, allocation) &&
+      notice("The allocation is late.", `Answers still follow the one made at ${since}.`),
     Object.entries(reloads).map(
       ([files, { error }]) =>
         error && notice(`The ${files} could not be reloaded; the last good one is in force.`, error),

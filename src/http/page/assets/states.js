@@ -4,6 +4,10 @@
 
 /** @typedef {"light" | "fine" | "warning" | "critical" | "idle"} Tone */
 
+/** An allocation is late after this many of its intervals, and at least this many seconds. */
+const LATE_INTERVALS = 5;
+const LATE_SECONDS = 15;
+
 /**
  * Most urgent first. Each has a shape of its own, drawn in a square of 12, so that colour is never the only sign.
  * @type {Record<State, { word: string, tone: Tone, shape: string }>}
@@ -43,6 +47,14 @@ export function used({ state, demand, unsteered, load, capacity }) {
  */
 export function toneOf(cluster) {
   return cluster.state === "ok" && (used(cluster) ?? 0) < 0.5 ? "light" : STATES[cluster.state].tone;
+}
+
+/**
+ * @param {number} age Of an allocation, in seconds.
+ * @param {{ interval_seconds: number }} allocation
+ */
+export function isLate(age, { interval_seconds }) {
+  return age > Math.max(interval_seconds * LATE_INTERVALS, LATE_SECONDS);
 }
 
 /** @param {ClusterSummary} cluster */

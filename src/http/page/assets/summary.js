@@ -3,17 +3,12 @@
 /** @import { ClusterSummary, Overview } from "../replies.js" */
 
 import { find, h, show } from "./dom.js";
-import { amount, count, counted, percent } from "./format.js";
+import { amount, clause, count, percent } from "./format.js";
 import { figure, icon } from "./parts.js";
 import { BY_URGENCY, STATES, serverCount, sum } from "./states.js";
 
-/** More clusters in one state are counted, not named. */
-const MOST_NAMES = 3;
-
 /** The query rate is a mean over this many seconds. */
 const RATE_SECONDS = 10;
-
-const LIST = new Intl.ListFormat("en-GB");
 
 /** @type {{ time: number, replies: number }[]} */
 let readings = [];
@@ -49,9 +44,7 @@ export function showSummary(overview) {
 function headline(clusters) {
   const clauses = BY_URGENCY.filter((state) => state !== "ok").flatMap((state) => {
     const names = clusters.filter((cluster) => cluster.state === state).map(({ name }) => name);
-    if (names.length === 0) return [];
-    const subject = names.length > MOST_NAMES ? counted(names.length, "cluster") : LIST.format(names);
-    return [`${subject} ${names.length === 1 ? "is" : "are"} ${STATES[state].word}`];
+    return clause(names, "cluster", `is ${STATES[state].word}`, `are ${STATES[state].word}`);
   });
   if (clauses.length > 0) return clauses.join("; ").replace(/(?<= clusters .*) clusters /g, " ");
   if (clusters.length === 0) return "No clusters are configured";

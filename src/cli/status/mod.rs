@@ -1,5 +1,7 @@
 //! `usher status`: shows the clusters of a running router, and whatever needs attention.
 
+mod fleet;
+
 use std::fmt::{self, Write};
 use std::time::SystemTime;
 
@@ -13,7 +15,7 @@ use crate::router::status::{self, Address, Cluster, Condition, Freshness, Server
 /// An allocation this many intervals old has missed more than a busy machine explains.
 const STALE_INTERVALS: f64 = 3.0;
 
-/// Show a running router's clusters, its drains, and the servers that are down
+/// Show a running router's clusters, its drains, its fleet, and the servers that are down
 #[derive(Debug, clap::Args)]
 pub struct Status {
     #[command(flatten)]
@@ -35,8 +37,12 @@ impl Status {
         }
         let mut text = String::new();
         write_summary(&mut text, &status, &client.origin())?;
+        if let Some(fleet) = &status.fleet {
+            fleet::write(&mut text, fleet)?;
+        }
         if !status.clusters.is_empty() {
             write_clusters(&mut text, &status)?;
+            write_quotas(&mut text, &status)?;
             write_servers(&mut text, &status.clusters, self.servers)?;
         }
         if !status.drains.is_empty() {
@@ -66,6 +72,11 @@ fn write_summary(text: &mut String, status: &status::Status, origin: &str) -> fm
         (None, _) => {}
     }
     writeln!(text, "DNS         {}", listeners.join(", "))?;
+    for zone in &status.dnssec.zones {
+        if let Some(trouble) = zone.refused.as_ref().map(|cause| format!("REFUSED, as {cause}")).or(zone.shortfall()) {
+            writeln!(text, "DNSSEC      {}: {trouble}", zone.zone)?;
+        }
+    }
     let status::Queries { replies, steered, servfail, dropped } = queries;
     writeln!(text, "Queries     {replies} answered ({steered} steered, {servfail} SERVFAIL), {dropped} dropped")?;
     let is_stale = allocation.age_seconds > allocation.interval_seconds * STALE_INTERVALS;
@@ -129,6 +140,20 @@ fn cluster_row(cluster: &Cluster, unit: Unit) -> [String; 9] {
         load,
         reported,
     ]
+}
+
+fn write_quotas(text: &mut String, status: &status::Status) -> fmt::Result {
+    let mut rows = Vec::new();
+    for cluster in &status.clusters {
+        for (class, &limit) in &cluster.class_capacity {
+            let demand = cluster.class_demand.get(class).copied().unwrap_or_default();
+            let used = if limit > 0.0 { percent(demand / limit) } else { String::new() };
+            let [limit, demand] = [limit, demand].map(|amount| status.load_unit.format(amount));
+            rows.push([cluster.name.clone(), class.clone(), limit, demand, used]);
+        }
+    }
+    let columns = [Text("CLUSTER"), Text("CLASS"), Number("QUOTA"), Number("DEMAND"), Number("USED")];
+    if rows.is_empty() { Ok(()) } else { write!(text, "\n{}", Table::new(columns, rows)) }
 }
 
 fn write_servers(text: &mut String, clusters: &[Cluster], shows_all: bool) -> fmt::Result {

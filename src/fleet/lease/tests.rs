@@ -1,0 +1,162 @@
+//! Elections on virtual time, around a key that is a plain value.
+
+use std::time::{Duration, Instant};
+
+use super::election::{Election, Record};
+use crate::fleet::{Entry, Sender};
+
+const LENGTH: Duration = Duration::from_secs(5);
+const UNIX_MS: u64 = 1_800_000_000_000;
+
+struct World {
+    start: Instant,
+    key: Entry,
+    nodes: [Election; 3],
+}
+
+impl World {
+    fn new(lengths: [Duration; 3]) -> Self {
+        let node = |index: usize| Election::new(Sender { node: "ns".into(), instance: index as u64 }, lengths[index]);
+        Self { start: Instant::now(), key: Entry::default(), nodes: [0, 1, 2].map(node) }
+    }
+
+    /// Node 0 took the lease at 0 ms, and node 1 saw that at 100.
+    fn led() -> Self {
+        let mut world = Self::new([LENGTH; 3]);
+        assert_eq!([world.poll(0, 0), world.poll(1, 100)], [Some(0); 2]);
+        world
+    }
+
+    fn at(&self, ms: u64) -> Instant {
+        self.start + Duration::from_millis(ms)
+    }
+
+    fn write(&mut self, value: bytes::Bytes) -> u64 {
+        self.key = Entry { value: Some(value), revision: self.key.revision + 1 };
+        self.key.revision
+    }
+
+    /// Reads, writes if it is time to, and returns whom the node then takes for the holder.
+    fn poll(&mut self, node: usize, ms: u64) -> Option<u64> {
+        let now = self.at(ms);
+        self.nodes[node].observe(self.key.clone(), now);
+        if let Some(claim) = self.nodes[node].claim(true, now, UNIX_MS + ms) {
+            let revision = self.write(claim.encode());
+            self.nodes[node].confirm(&claim, revision, now, now);
+        }
+        self.holder(node, ms)
+    }
+
+    fn holder(&self, node: usize, ms: u64) -> Option<u64> {
+        self.nodes[node].belief().filter(|belief| self.at(ms) < belief.until).map(|it| it.holder.sender.instance)
+    }
+
+    fn term(&self, node: usize) -> u64 {
+        self.nodes[node].belief().unwrap().holder.term
+    }
+}
+
+#[test]
+fn holder_that_renews_keeps_the_lease_and_its_term() {
+    let mut world = World::led();
+    for ms in (400..60_000).step_by(400) {
+        assert_eq!([world.poll(0, ms), world.poll(1, ms)], [Some(0); 2]);
+    }
+    assert_eq!(world.term(1), UNIX_MS);
+}
+
+#[test]
+fn silent_holder_stops_believing_before_it_is_replaced() {
+    let mut world = World::led();
+    assert_eq!([world.holder(0, 4499), world.holder(0, 4500)], [Some(0), None]);
+    assert_eq!([world.poll(1, 5099), world.holder(1, 5100), world.poll(1, 5100)], [Some(0), None, Some(1)]);
+    assert_eq!((world.poll(0, 9000), world.term(0)), (Some(1), UNIX_MS + 5100));
+}
+
+#[test]
+fn lapsed_holder_goes_on_if_nobody_came_between() {
+    let mut world = World::led();
+    assert_eq!((world.poll(0, 20_000), world.term(0)), (Some(0), UNIX_MS));
+}
+
+#[test]
+fn followers_wait_for_the_holders_length_and_not_their_own() {
+    let mut world = World::new([LENGTH * 2, LENGTH, LENGTH]);
+    let holders = [(0, 0), (1, 0), (1, 9999), (1, 10_000)].map(|(node, ms)| world.poll(node, ms).unwrap());
+    assert_eq!(holders, [0, 0, 0, 1]);
+}
+
+#[test]
+fn freed_lease_goes_at_once_to_one_who_may_stand_with_a_higher_term_whatever_its_clock() {
+    let mut world = World::led();
+    assert_eq!(world.nodes[1].release(), None);
+    let vacancy = world.nodes[0].release().unwrap();
+    world.write(vacancy.encode());
+    let now = world.at(200);
+    world.nodes[1].observe(world.key.clone(), now);
+    assert_eq!((world.holder(0, 200), world.holder(1, 200), world.nodes[1].claim(false, now, 0)), (None, None, None));
+    let claim = world.nodes[1].claim(true, now, 0).unwrap();
+    world.nodes[1].confirm(&claim, 3, now, now);
+    assert_eq!(world.term(1), UNIX_MS + 1);
+}
+
+#[test]
+fn lost_or_damaged_value_is_mended_by_the_holder_or_outlived() {
+    for key in [Entry::default(), Entry { value: Some("{}".into()), revision: 2 }] {
+        let mut world = World::led();
+        world.key = key.clone();
+        assert_eq!([world.poll(1, 200), world.poll(0, 300), world.poll(1, 400)], [None, Some(0), Some(0)]);
+        world.key = key;
+        assert_eq!([world.poll(1, 500), world.poll(1, 5499), world.poll(1, 5500)], [None, None, Some(1)]);
+    }
+}
+
+/// Each step of a poll comes after any delay, and any answer may be lost.
+#[test]
+fn no_two_nodes_ever_believe_that_they_hold_it() {
+    enum Step {
+        Idle,
+        Read(Entry),
+        Sent(Record, u64, Instant),
+        Stored(Record, u64, Instant),
+    }
+    let mut changes = 0;
+    for seed in 0..40 {
+        let (mut random, mut world) = (fastrand::Rng::with_seed(seed), World::new([LENGTH, LENGTH / 2, LENGTH * 2]));
+        let (mut steps, mut asleep_until) = ([Step::Idle, Step::Idle, Step::Idle], [0; 3]);
+        let mut last = (usize::MAX, 0);
+        for ms in (0..200_000).step_by(50) {
+            let (node, now) = (random.usize(..3), world.at(ms));
+            if ms < asleep_until[node] {
+                continue;
+            }
+            asleep_until[node] = ms + if random.u8(..30) == 0 { random.u64(..15_000) } else { 0 };
+            steps[node] = match std::mem::replace(&mut steps[node], Step::Idle) {
+                _ if random.u8(..10) == 0 => Step::Idle,
+                Step::Idle => Step::Read(world.key.clone()),
+                Step::Read(entry) => {
+                    let revision = entry.revision;
+                    world.nodes[node].observe(entry, now);
+                    let claim = world.nodes[node].claim(true, now, random.u64(..1000));
+                    claim.map_or(Step::Idle, |claim| Step::Sent(claim, revision, now))
+                }
+                Step::Sent(claim, revision, sent_at) if revision == world.key.revision => {
+                    let revision = world.write(claim.encode());
+                    Step::Stored(claim, revision, sent_at)
+                }
+                Step::Sent(..) => Step::Idle,
+                Step::Stored(claim, revision, sent_at) => {
+                    world.nodes[node].confirm(&claim, revision, sent_at, now);
+                    Step::Idle
+                }
+            };
+            let holders: Vec<_> = (0..3).filter(|&node| world.holder(node, ms) == Some(node as u64)).collect();
+            assert!(holders.len() <= 1, "seed {seed} at {ms} ms");
+            if let Some(&holder) = holders.first().filter(|&&holder| holder != last.0) {
+                assert!(last.0 == usize::MAX || world.term(holder) > last.1, "seed {seed} at {ms} ms");
+                (last, changes) = ((holder, world.term(holder)), changes + 1);
+            }
+        }
+    }
+    assert!(changes > 100, "{changes}");
+}
