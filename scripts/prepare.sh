@@ -8,7 +8,7 @@ readonly SERVICE_POLICY=/usr/sbin/policy-rc.d
 
 enter_repository() {
     # Paths that the caller gave are relative to where the caller is.
-    for variable in USHER_TEST_CITY_DB USHER_OUTSIDE_DATA; do
+    for variable in USHER_TEST_CITY_DB USHER_OUTSIDE_DATA USHER_SOAK_BINARY; do
         if [[ -n ${!variable:-} ]]; then
             path=$(realpath -e "${!variable}")
             export "$variable=$path"
