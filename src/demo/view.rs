@@ -6,6 +6,7 @@ use anyhow::anyhow;
 
 use super::world::{self, AUDIENCES, CAPACITY, SERVERS, SITES, Site};
 use crate::config::Family;
+use crate::control::Limit;
 use crate::router::explanation::{Candidate, Standing};
 use crate::router::{Client, Live, QueryType, Question};
 
@@ -116,6 +117,8 @@ impl fmt::Display for Route {
         let reasons = self.candidates[..last_seat.unwrap_or(0)].iter().map(|better| match better.standing {
             Standing::Down => format!("{} is down", better.name),
             Standing::Drained => format!("{} is drained", better.name),
+            Standing::HasRoom => format!("{} has room again", better.name),
+            _ if better.limit == Some(Limit::HeldBack) => format!("{} takes more only gradually", better.name),
             _ => format!("{} is full", better.name),
         });
         let reasons: Vec<_> = reasons.collect();

@@ -56,8 +56,7 @@ fn closing_the_terminal_ends_it() {
 #[test]
 fn surge_spills_and_failed_site_is_left_and_returned_to() {
     let demo = Demo::start("4s");
-    let story =
-        ["A surge", "(fra is full", "A failure", "nyc is down: all", "New York → chi", "New York → nyc (its nearest"];
+    let story = ["A surge", "(fra ", "A failure", "nyc is down: all", "New York → chi", "New York → nyc (its nearest"];
     wait_within(SHOW_LIMIT, "the whole story, in order", || {
         let output = demo.process.output();
         story.iter().try_fold(output.as_str(), |rest, words| Some(rest.split_once(words)?.1)).map(drop)
