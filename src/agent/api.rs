@@ -36,7 +36,9 @@ pub(super) struct Api<'a> {
 pub(super) enum ApiError {
     #[error(transparent)]
     Fetch(#[from] FetchError),
-    #[error("the token is refused ({0}); `usher token CLUSTER` on the router prints a cluster's token")]
+    #[error(
+        "the token is refused ({0}); `usher token CLUSTER` on a router prints it, and routers must share cluster.secret"
+    )]
     Token(String),
     /// The router understood, and would say the same again.
     #[error("{0}")]

@@ -17,7 +17,7 @@ use crate::system::unix_time;
 
 /// Answer ACME's dns-01 challenges, to get certificates for the edges
 ///
-/// From another machine, give --url, and what `usher acme token` prints in --token-file or $USHER_TOKEN.
+/// From another machine, give --router, and what `usher acme token` prints in --token-file or $USHER_TOKEN.
 #[derive(Debug, clap::Subcommand)]
 pub enum Acme {
     /// Serve a token as a TXT record, on every node of a fleet

@@ -11,7 +11,7 @@ use reqwest::Url;
 use tracing::level_filters::LevelFilter;
 
 use super::signals::Signals;
-use super::{client, logging};
+use super::{client, logging, times};
 use crate::agent::{self, Announcement, Check, Options, Source, TOKEN_VARIABLE};
 use crate::config::Prefix;
 use crate::fetch;
@@ -44,7 +44,7 @@ pub struct Agent {
     #[arg(long, env = "USHER_CA_FILE", value_name = "FILE")]
     ca_file: Option<PathBuf>,
     /// How often to measure load, run the checks and report
-    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = |text: &str| parse_time(text, INTERVALS))]
+    #[arg(long, value_name = "TIME", default_value = "1s", value_parser = times::within(INTERVALS))]
     interval: Duration,
     /// The TCP ports that clients connect to, for round trips and connections
     #[arg(long = "port", value_name = "PORT", default_value = "80,443", value_delimiter = ',')]
@@ -62,7 +62,7 @@ pub struct Agent {
     #[arg(long = "class-load", help_heading = "Load", value_name = "CLASS=SOURCE", value_parser = parse_class_load)]
     class_loads: Vec<(String, Source)>,
     /// Report zero once a metric's or a command's counter has stood still this long [default: report nothing]
-    #[arg(long, help_heading = "Load", value_name = "TIME", value_parser = |text: &str| parse_time(text, LONG_TIMES))]
+    #[arg(long, help_heading = "Load", value_name = "TIME", value_parser = times::within(LONG_TIMES))]
     idle_after: Option<Duration>,
 
     /// Take the server out while this fails: a URL, tcp:HOST:PORT or command:COMMAND; may be repeated
@@ -87,7 +87,7 @@ pub struct Agent {
     no_passive_rtt: bool,
     /// How often to report round trips
     #[arg(long, help_heading = "Round trips", value_name = "TIME", default_value = "10s")]
-    #[arg(value_parser = |text: &str| parse_time(text, LONG_TIMES))]
+    #[arg(value_parser = times::within(LONG_TIMES))]
     rtt_interval: Duration,
     /// Ping the addresses that routers name, if they lie in one of these prefixes [default: ping nothing]
     #[arg(long, help_heading = "Round trips", value_name = "PREFIX", value_delimiter = ',')]
@@ -144,12 +144,8 @@ impl Agent {
         })
     }
 
-    /// No flag takes the token itself, since every user of a host can read a process's arguments.
     fn token(&self) -> anyhow::Result<Token> {
-        if let Some(path) = &self.token_file {
-            return client::read_token(path);
-        }
-        client::token_from_environment()?.with_context(|| {
+        client::given_token(self.token_file.as_deref())?.with_context(|| {
             let cluster = &self.cluster;
             format!(
                 "no token: give --token-file or set ${TOKEN_VARIABLE}; `usher token {cluster}` on a router prints it"
@@ -188,10 +184,4 @@ fn parse_class_load(text: &str) -> Result<(String, Source), String> {
 
 fn parse_weight(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|weight: &f64| weight.is_finite() && *weight > 0.0).ok_or("expected a number above 0")
-}
-
-fn parse_time(text: &str, range: RangeInclusive<Duration>) -> Result<Duration, String> {
-    let [least, most] = [*range.start(), *range.end()].map(humantime::format_duration);
-    let time = humantime::parse_duration(text).ok().filter(|time| range.contains(time));
-    time.ok_or_else(|| format!("expected a time from {least} to {most}, with its unit"))
 }

@@ -1,7 +1,6 @@
 //! Finds a running router and uses its API.
 
 use std::env;
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -10,7 +9,7 @@ use reqwest::{Method, RequestBuilder, StatusCode, Url};
 use serde::de::DeserializeOwned;
 
 use super::config_file::{self, ConfigFile};
-use super::output::printable;
+use super::output;
 use crate::agent::TOKEN_VARIABLE;
 use crate::config::{Config, Contact, NamedFile};
 use crate::fetch::{self, FetchError};
@@ -27,7 +26,9 @@ const UPGRADE_PAUSE: Duration = Duration::from_millis(200);
 /// Several times the status of 100,000 servers.
 const MAX_REPLY_BYTES: usize = 256 << 20;
 
-const WANTS_ADMIN: &str = "its admin token; name the file with --token-file, or send SIGHUP to load a changed one";
+const WANTS_ADMIN: &str = "its admin token, by default admin.token in its state_dir; name the file with --token-file";
+const WANTS_FORMER: &str =
+    "the admin token that it last loaded; send it SIGHUP to load a changed one, or name the old file with --token-file";
 const WANTS_ACME: &str = "the token that `usher acme token` prints; give it in --token-file or $USHER_TOKEN";
 
 /// The options that say which router to ask.
@@ -36,12 +37,12 @@ pub struct Target {
     #[command(flatten)]
     pub config: ConfigFile,
     /// The router to ask, such as http://127.0.0.1:9353 [default: the config's HTTP listener]
-    #[arg(long, env = "USHER_URL", value_parser = fetch::parse_url)]
+    #[arg(long = "router", env = "USHER_ROUTER", hide_env_values = true, value_name = "URL", value_parser = fetch::parse_url)]
     url: Option<Url>,
-    /// The API's token, for a change or a listener that is not on loopback [default: the config's admin token, unless --url is given]
+    /// The API's token, for a change or a listener that is not on loopback [default: $USHER_TOKEN, or without --router the config's]
     #[arg(long, env = "USHER_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// The authorities that vouch for an https --url, in PEM [default: the system's]
+    /// The authorities that vouch for an https --router, in PEM [default: the system's]
     #[arg(long, env = "USHER_CA_FILE", value_name = "FILE")]
     ca_file: Option<PathBuf>,
 }
@@ -72,31 +73,31 @@ impl Target {
 
     /// For reading.
     pub fn client(&self) -> anyhow::Result<Client> {
-        self.connect(None, false, TIMEOUT)
+        self.connect(false, TIMEOUT)
     }
 
     /// For changes, which need the token on loopback too.
     pub fn admin_client(&self) -> anyhow::Result<Client> {
-        self.connect(None, true, CHANGE_TIMEOUT)
+        self.connect(true, CHANGE_TIMEOUT)
     }
 
-    /// For the ACME routes, whose token may also be in the environment.
+    /// For the ACME routes, which have a token of their own.
     pub fn acme_client(&self) -> anyhow::Result<Client> {
-        let token = if self.token_file.is_none() { token_from_environment()? } else { None };
-        Ok(Client { wants: WANTS_ACME, ..self.connect(token, true, CHANGE_TIMEOUT)? })
+        Ok(Client { wants: WANTS_ACME, ..self.admin_client()? })
     }
 
-    fn connect(&self, token: Option<Token>, changes: bool, timeout: Duration) -> anyhow::Result<Client> {
-        let token = self.token_file.as_deref().map(read_token).transpose()?.or(token);
+    fn connect(&self, changes: bool, timeout: Duration) -> anyhow::Result<Client> {
+        let token = given_token(self.token_file.as_deref())?;
         // The config's token is for the config's router, and is sent to no other.
         if let Some(url) = self.url.clone() {
             let http = fetch::client(&url, self.ca_file.as_deref(), timeout)?;
             return Ok(Client { url, token, http, timeout, wants: WANTS_ADMIN });
         }
-        let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --url"))?;
+        let path = self.config.find().map_err(|error| anyhow!("{error}; or name a running router with --router"))?;
         let contact = contact(&path)?;
         let address = http::local_address(&contact).ok_or_else(|| NotRunning(format!("on {}", path.display())))?;
         let token_path = state::token_path(&contact);
+        let wants = if token.is_some() { WANTS_ADMIN } else { WANTS_FORMER };
         let token = match token {
             // A generated token does not exist until the router has run once.
             None if (changes || !contact.http.listen.ip().is_loopback())
@@ -117,7 +118,7 @@ impl Target {
             }
             None => fetch::client(&url, None, timeout)?,
         };
-        Ok(Client { url, token, http, timeout, wants: WANTS_ADMIN })
+        Ok(Client { url, token, http, timeout, wants })
     }
 }
 
@@ -128,10 +129,10 @@ fn contact(path: &Path) -> anyhow::Result<Contact> {
     }
     let refusal = config_file::refusal(path, diagnostics);
     let Some(contact) = Contact::salvage(path) else {
-        let summary = format!("{refusal}; --url and --token-file reach a running router without it");
+        let summary = format!("{refusal}; --router and --token-file reach a running router without it");
         return Err(refusal.context(summary));
     };
-    let _ = writeln!(io::stderr(), "warning: {refusal}, as `usher check` shows; asking the running router\n");
+    output::note_messages(&format!("warning: {refusal}, as `usher check` shows; asking the running router"));
     Ok(contact)
 }
 
@@ -146,11 +147,7 @@ impl Client {
         self.call(Method::GET, endpoint, parameters, Vec::new())
     }
 
-    pub fn post<T: DeserializeOwned>(&self, endpoint: &str) -> anyhow::Result<T> {
-        self.call(Method::POST, endpoint, &[], Vec::new())
-    }
-
-    pub fn post_with<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
+    pub fn post<T: DeserializeOwned>(&self, endpoint: &str, parameters: &[(&str, String)]) -> anyhow::Result<T> {
         self.call(Method::POST, endpoint, parameters, Vec::new())
     }
 
@@ -180,9 +177,7 @@ impl Client {
         match (status, serde_json::from_slice(&body)) {
             (StatusCode::UNAUTHORIZED, _) => bail!("{origin} wants {}", self.wants),
             (_, Ok(ErrorBody { error, messages })) => {
-                if let Some(messages) = messages {
-                    let _ = writeln!(io::stderr(), "{}\n", printable(&messages));
-                }
+                output::note_messages(&messages.unwrap_or_default());
                 bail!(error)
             }
             (_, Err(_)) => bail!("{origin} replied {status}; is it usher's HTTP listener?"),
@@ -222,11 +217,15 @@ impl Client {
     }
 }
 
-pub fn read_token(path: &Path) -> anyhow::Result<Token> {
+fn read_token(path: &Path) -> anyhow::Result<Token> {
     config_file::load(path, |diagnostics| Token::read(path).map_err(|error| diagnostics.push(error)).ok())
 }
 
-pub fn token_from_environment() -> anyhow::Result<Option<Token>> {
+/// From `--token-file`, or else the environment. No flag takes the token itself, as every user can read a process's arguments.
+pub fn given_token(file: Option<&Path>) -> anyhow::Result<Option<Token>> {
+    if let Some(path) = file {
+        return read_token(path).map(Some);
+    }
     let malformed = || anyhow!("${TOKEN_VARIABLE} must hold one word of printable ASCII characters");
     env::var_os(TOKEN_VARIABLE).map(|text| Token::from_text(&text.to_string_lossy()).ok_or_else(malformed)).transpose()
 }

@@ -1,9 +1,8 @@
 //! The `-c` option, and the showing of what is wrong with the files.
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::output::counted;
+use super::output::{self, counted};
 use crate::config;
 use crate::input::Diagnostics;
 
@@ -30,7 +29,7 @@ pub fn load<T>(path: &Path, loader: impl FnOnce(&mut Diagnostics) -> Option<T>) 
 
 pub fn show_warnings(diagnostics: &Diagnostics) {
     if diagnostics.warnings() > 0 {
-        let _ = writeln!(io::stderr(), "{diagnostics}\n");
+        output::note_messages(&diagnostics.to_string());
     }
 }
 

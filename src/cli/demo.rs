@@ -8,7 +8,7 @@ use anyhow::{Context, anyhow};
 use tracing::level_filters::LevelFilter;
 
 use super::signals::{Signals, catch_hangups};
-use super::{config_file, logging, serve};
+use super::{config_file, logging, serve, times};
 use crate::demo::Stage;
 use crate::handover::Running;
 use crate::router::Setup;
@@ -29,7 +29,7 @@ pub struct Demo {
     #[arg(long, value_name = "PORT", default_value_t = 9353)]
     http_port: u16,
     /// How long each of a loop's five scenes lasts
-    #[arg(long, value_name = "TIME", default_value = "12s", value_parser = parse_scene)]
+    #[arg(long, value_name = "TIME", default_value = "12s", value_parser = times::within(SCENE_LENGTHS))]
     scene: Duration,
     /// End after this many loops
     #[arg(long, value_name = "COUNT", default_value_t = 60, value_parser = clap::value_parser!(u32).range(1..))]
@@ -64,9 +64,4 @@ impl Demo {
         running.router.upgrade_requests.close();
         stage.play(&config, running.router.live(), running.http.address(), self.scene, self.loops).await
     }
-}
-
-fn parse_scene(text: &str) -> Result<Duration, &'static str> {
-    let length = humantime::parse_duration(text).ok();
-    length.filter(|length| SCENE_LENGTHS.contains(length)).ok_or("expected a time from 3s to 1h, such as 12s")
 }

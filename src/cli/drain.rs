@@ -6,16 +6,14 @@ use anyhow::bail;
 use reqwest::Method;
 
 use super::client::Target;
+use super::loads::{self, MOVES_SHOWN, change, milliseconds, used};
 use super::output::{self, counted, duration, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
 use crate::control::DrainTarget;
 use crate::http::DrainBody;
-use crate::plan::{ClusterLoad, ClusterState};
+use crate::plan::ClusterLoad;
 use crate::router::{DrainOutcome, DrainPreview, DrainStatus, Shift};
-
-/// With the clusters that they touch, about a screen.
-const MOVES_SHOWN: usize = 12;
 
 /// Take a cluster, a server or one class of a cluster out of the answers
 ///
@@ -85,22 +83,13 @@ fn preview(preview: &DrainPreview) -> String {
 
 /// Those that change.
 fn clusters(DrainPreview { load_unit: unit, before, after, .. }: &DrainPreview) -> String {
-    let capacity = |cluster: &ClusterLoad| cluster.capacity.map_or("no limit".to_owned(), |it| unit.format(it));
     let load = |cluster: &ClusterLoad| unit.format(cluster.load);
-    let used = |cluster: &ClusterLoad| cluster.used().map(percent).unwrap_or_default();
     let pairs = before.clusters.iter().zip(&after.clusters);
     let changed =
         pairs.filter(|(old, new)| (old.state, old.capacity, load(old)) != (new.state, new.capacity, load(new)));
     let rows = changed.map(|(old, new)| {
-        let state = match new.state {
-            ClusterState::Drained => "drained",
-            ClusterState::Down => "down",
-            ClusterState::Overloaded => "OVERLOADED",
-            ClusterState::Full => "full",
-            ClusterState::Ok => "ok",
-        };
-        let capacity = change(capacity(old), capacity(new));
-        [new.name.clone(), state.to_owned(), capacity, load(old), used(old), load(new), used(new)]
+        let capacity = change(Some(loads::capacity(old, *unit)), Some(loads::capacity(new, *unit)));
+        [new.name.clone(), loads::state(new.state).to_owned(), capacity, load(old), used(old), load(new), used(new)]
     });
     let columns = [
         Text("CLUSTER"),
@@ -122,8 +111,8 @@ fn moves(DrainPreview { load_unit: unit, moved, moves, after, .. }: &DrainPrevie
         return "No demand moves between clusters.\n".to_owned();
     }
     let rows = moves.iter().take(MOVES_SHOWN).map(|Shift { from, to, demand, rtt_before_ms, rtt_ms }| {
-        let [from, to] = [from, to].map(|name| name.as_deref().unwrap_or("nowhere").to_owned());
-        let [old, new] = [rtt_before_ms, rtt_ms].map(|it| it.map_or("unknown".to_owned(), |it| format!("{it:.1} ms")));
+        let [from, to] = [from, to].map(loads::seat);
+        let [old, new] = [rtt_before_ms, rtt_ms].map(|it| Some(milliseconds(*it)));
         [from, to, unit.format(*demand), change(old, new)]
     });
     let table = Table::new([Text("FROM"), Text("TO"), Number("DEMAND"), Number("ROUND TRIP")], rows);
@@ -146,10 +135,6 @@ fn verdict(outcome: &DrainOutcome, ramp: Option<Duration>, expiry: Option<Durati
         }
         None => format!("{target} is drained{place}; clients leave as their cached answers expire.{expiry}\n"),
     }
-}
-
-fn change(before: String, after: String) -> String {
-    if before == after { after } else { format!("{before} -> {after}") }
 }
 
 fn spaced(paragraph: String) -> String {

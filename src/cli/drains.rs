@@ -1,8 +1,6 @@
 //! Shows drains, and reads the stored ones for commands that work from the files.
 
-use std::io::{self, Write};
-
-use super::output::{duration, percent};
+use super::output::{self, duration, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
 use crate::config::Config;
@@ -31,7 +29,7 @@ pub fn table(drains: &[DrainStatus]) -> String {
 /// A user who may not look into `state_dir` is warned, and gets none.
 pub fn stored(config: &Config) -> anyhow::Result<Drains> {
     let copies = StateDir::new(&config.state_dir).read_drains();
-    let warn = |text: String| drop(writeln!(io::stderr(), "warning: {text}\n"));
+    let warn = |text: String| output::note_messages(&format!("warning: {text}"));
     if copies.are_forbidden() {
         warn(format!("this user may not read {}, so any drains are left out", config.state_dir.display()));
         return Ok(Drains::default());

@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, bail};
 use serde::Serialize;
@@ -14,6 +13,7 @@ use crate::control::{Drains, Terms};
 use crate::import::{CONFIG_FILE, Converted, NOTES_FILE, Note, STATE_DIR, ZONE_DIR, gdnsd};
 use crate::input::Diagnostics;
 use crate::state::StateDir;
+use crate::system::unix_time;
 
 /// Convert another DNS server's setup
 #[derive(Debug, clap::Args)]
@@ -92,7 +92,7 @@ fn refuse_taken(out: &Path) -> anyhow::Result<()> {
 
 /// The config comes last, so that no router starts on a part of the setup.
 fn write(converted: &Converted, notes: &str, out: &Path) -> anyhow::Result<()> {
-    let (mut drains, now) = (Drains::default(), UNIX_EPOCH.elapsed().unwrap_or_default());
+    let (mut drains, now) = (Drains::default(), unix_time());
     for (target, reason) in &converted.drains {
         let terms = Terms { reason: Some(reason.clone()), ..Terms::default() };
         drains.put(target.clone(), &terms, now)?;

@@ -1,4 +1,4 @@
-//! Writes results to stdout, and puts numbers into words.
+//! Writes results to stdout and remarks to stderr, and puts numbers into words.
 
 use std::io::{self, Write};
 
@@ -12,8 +12,20 @@ pub fn print_json(value: &impl Serialize) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{}", serde_json::to_string_pretty(value)?)?)
 }
 
+/// A line on stderr, which may be closed.
+pub fn note(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(text));
+}
+
+/// Warnings or errors as they were put into words, with a blank line after them.
+pub fn note_messages(messages: &str) {
+    if !messages.is_empty() {
+        note(&format!("{messages}\n"));
+    }
+}
+
 /// Keeps text from a file or a server from steering the terminal.
-pub fn printable(text: &str) -> String {
+fn printable(text: &str) -> String {
     text.replace(|character: char| character.is_control() && character != '\n', "\u{fffd}")
 }
 

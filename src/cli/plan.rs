@@ -7,6 +7,7 @@ use std::sync::Arc;
 use anyhow::{anyhow, ensure};
 
 use super::client::{NotRunning, Target};
+use super::loads::{self, MOVES_SHOWN, change, milliseconds};
 use super::output::{self, counted, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
@@ -18,9 +19,6 @@ use crate::map::Map;
 use crate::plan::{
     self, CapacityChange, ClusterLoad, ClusterState, Failure, Move, Observed, Row, Scale, Scenario, Summary,
 };
-
-/// With the clusters, about a screen.
-const MOVES_SHOWN: usize = 12;
 
 /// Show where demand would go, and what a change would do
 ///
@@ -153,20 +151,16 @@ fn clusters(plan: &plan::Plan, is_what_if: bool, unit: LoadUnit) -> String {
     for (side, clusters) in [&plan.before.clusters, &plan.clusters].into_iter().enumerate() {
         clusters.iter().for_each(|cluster| sides.entry(&cluster.name).or_default()[side] = Some(cluster));
     }
-    let capacity = |cluster: &ClusterLoad| cluster.capacity.map_or("no limit".to_owned(), |it| unit.format(it));
-    let used = |cluster: Option<&ClusterLoad>| cluster.and_then(ClusterLoad::used).map(percent).unwrap_or_default();
+    let capacity = |cluster: &ClusterLoad| loads::capacity(cluster, unit.into());
+    let used = |cluster: Option<&ClusterLoad>| cluster.map(loads::used).unwrap_or_default();
     let rows = sides.into_iter().map(|(name, [before, after])| {
         let [old, new] = [before, after].map(|cluster| cluster.map_or(0.0, |cluster| cluster.load));
         let compared = |text: String| if is_what_if { text } else { String::new() };
         let difference = Some(unit.format((new - old).abs())).filter(|_| unit.format(new) != unit.format(old));
         let state = match (before, after.map(|cluster| cluster.state)) {
             (_, None) => "removed",
-            (_, Some(ClusterState::Drained)) => "drained",
-            (_, Some(ClusterState::Down)) => "down",
-            (_, Some(ClusterState::Overloaded)) => "OVERLOADED",
-            (_, Some(ClusterState::Full)) => "full",
             (None, Some(ClusterState::Ok)) => "new",
-            (Some(_), Some(ClusterState::Ok)) => "ok",
+            (_, Some(state)) => loads::state(state),
         };
         [
             name.clone(),
@@ -231,7 +225,7 @@ fn moves(plan: &plan::Plan, limit: usize, unit: LoadUnit) -> String {
             Some(milliseconds((demand > 0.0).then(|| sum / demand)))
         };
         let largest = moves[0];
-        let [from, to] = [&largest.from, &largest.to].map(|name| name.as_deref().unwrap_or("nowhere").to_owned());
+        let [from, to] = [&largest.from, &largest.to].map(loads::seat);
         let place = largest.place.as_ref().map(|place| format!(" ({place})")).unwrap_or_default();
         let others = moves.iter().map(|moved| &moved.prefix).collect::<BTreeSet<_>>().len() - 1;
         let others = if others > 0 { format!(" and {others} more") } else { String::new() };
@@ -281,17 +275,6 @@ fn failures(failures: &[Failure], whole: &Summary, unit: LoadUnit) -> String {
     )
 }
 
-fn change(before: Option<String>, after: Option<String>) -> String {
-    match (before, after) {
-        (Some(before), Some(after)) if before != after => format!("{before} -> {after}"),
-        (before, after) => after.or(before).unwrap_or_default(),
-    }
-}
-
 fn nonzero(amount: f64, unit: LoadUnit) -> String {
     if amount > 0.0 { unit.format(amount) } else { String::new() }
-}
-
-fn milliseconds(round_trip: Option<f64>) -> String {
-    round_trip.map_or("unknown".to_owned(), |round_trip| format!("{round_trip:.1} ms"))
 }

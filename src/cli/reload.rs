@@ -1,7 +1,5 @@
 //! `usher reload`: has a running router read its files again.
 
-use std::io::{self, Write};
-
 use super::client::{NotRunning, Target};
 use super::output::{self, counted};
 use crate::router::Reloaded;
@@ -18,7 +16,7 @@ pub struct Reload {
 
 impl Reload {
     pub fn run(self) -> anyhow::Result<()> {
-        let reloaded = self.target.admin_client().and_then(|client| client.post::<Reloaded>("reload"));
+        let reloaded = self.target.admin_client().and_then(|client| client.post::<Reloaded>("reload", &[]));
         let reloaded = reloaded.map_err(|error| match error.downcast::<NotRunning>() {
             Ok(absent) if self.target.has_url() => absent.into(),
             Ok(absent) => {
@@ -27,7 +25,7 @@ impl Reload {
             Err(error) => error,
         })?;
         if reloaded.warnings > 0 {
-            let _ = writeln!(io::stderr(), "{}\n", output::printable(&reloaded.messages));
+            output::note_messages(&reloaded.messages);
         }
         if self.json {
             return output::print_json(&reloaded);

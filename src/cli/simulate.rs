@@ -28,7 +28,7 @@ pub struct Simulate {
     #[arg(long, value_name = "KEY=a,b,c")]
     sweep: Option<Sweep>,
     /// The same seed gives the same results
-    #[arg(long, default_value_t = 1)]
+    #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
     /// Print JSON, with the series over time
     #[arg(long)]

@@ -1,11 +1,13 @@
 //! `usher upgrade`: has a running router hand over to a new process.
 
-use std::io::{self, Write};
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::client::{NotRunning, Target};
-use super::output;
+use super::{output, times};
 use crate::router::{Upgraded, Upgrades};
+
+const TIMEOUTS: RangeInclusive<Duration> = Duration::from_millis(1)..=Upgrades::MAX_TIMEOUT;
 
 /// Replace a running router with the binary now at its path, losing no query; after any error the old one stays
 #[derive(Debug, clap::Args)]
@@ -13,7 +15,7 @@ pub struct Upgrade {
     #[command(flatten)]
     target: Target,
     /// How long the new process has to take over [default: 90s]
-    #[arg(long, value_name = "TIME", value_parser = parse_timeout)]
+    #[arg(long, value_name = "TIME", value_parser = times::within(TIMEOUTS))]
     timeout: Option<Duration>,
     /// Print JSON
     #[arg(long)]
@@ -24,17 +26,15 @@ impl Upgrade {
     pub fn run(self) -> anyhow::Result<()> {
         let parameters = self.timeout.map(|timeout| ("timeout_seconds", timeout.as_secs_f64().to_string()));
         let client = self.target.admin_client();
-        let upgraded = client.and_then(|client| client.post_with::<Upgraded>("upgrade", parameters.as_slice()));
+        let upgraded = client.and_then(|client| client.post::<Upgraded>("upgrade", parameters.as_slice()));
         let upgraded = upgraded.map_err(|error| match error.downcast::<NotRunning>() {
             Ok(absent) if self.target.has_url() => absent.into(),
             Ok(absent) => anyhow::anyhow!(
-                "{absent}; if http.listen has changed, send SIGUSR2, or give the old address with --url and --token-file"
+                "{absent}; if http.listen has changed, send SIGUSR2, or give the old address with --router and --token-file"
             ),
             Err(error) => error,
         })?;
-        if !upgraded.messages.is_empty() {
-            let _ = writeln!(io::stderr(), "{}\n", output::printable(&upgraded.messages));
-        }
+        output::note_messages(&upgraded.messages);
         if self.json {
             return output::print_json(&upgraded);
         }
@@ -44,9 +44,4 @@ impl Upgrade {
              {process_id}.\n"
         ))
     }
-}
-
-fn parse_timeout(text: &str) -> Result<Duration, String> {
-    let timeout = humantime::parse_duration(text).ok().filter(|it| !it.is_zero() && *it <= Upgrades::MAX_TIMEOUT);
-    timeout.ok_or_else(|| format!("expected a time of up to {}s, such as 30s", Upgrades::MAX_TIMEOUT.as_secs()))
 }

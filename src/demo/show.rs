@@ -53,8 +53,8 @@ Ask it yourself, from another terminal:
 
 {digs}
   curl http://{edge}:{edge_port}/    # any address in an answer says which site it is
-  {program} explain {EXAMPLE_NAME} --client {client} --url {http}
-  {program} status --url {http}
+  {program} explain {EXAMPLE_NAME} --client {client} --router {http}
+  {program} status --router {http}
   curl http://{http}/metrics
 
 A surge and a site failure follow, in a loop. Ctrl-C ends the demo.",

@@ -128,7 +128,7 @@ impl Estate {
 
         drop(ManuallyDrop::into_inner(suspension));
         if let Err(error) = listener.note(&handle) {
-            tracing::warn!(%error, "commands may need --url to find the router");
+            tracing::warn!(%error, "commands may need --router to find the router");
         }
         // No change may be acknowledged while a process that does not know of it still reads the sockets.
         channel.closed().await;

@@ -16,7 +16,7 @@ fn certbot_gets_a_wildcard_certificate() {
     folder.write("acme.token", router.acme_token());
     let (_pebble, directory) = pebble(&folder, &router);
 
-    let hook = |name| format!("'{HOOKS}/{name}' --url {} --token-file acme.token", router.http);
+    let hook = |name| format!("'{HOOKS}/{name}' --router {} --token-file acme.token", router.http);
     let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), env::var("PATH").unwrap());
     let mut certbot = with_plain_settings(tool("certbot"));
     certbot.current_dir(folder.path()).env("PATH", path).env("USHER_ACME_WAIT", "0");

@@ -14,7 +14,7 @@ fn command_needs_only_a_url_and_the_acme_token() {
     let token = router.acme_token();
     let run = |token: &str, arguments: &[&str]| {
         let mut command = usher();
-        command.env("USHER_URL", router.http.to_string()).env("USHER_TOKEN", token).current_dir(elsewhere.path());
+        command.env("USHER_ROUTER", router.http.to_string()).env("USHER_TOKEN", token).current_dir(elsewhere.path());
         Finished::run(command.arg("acme").args(arguments))
     };
     run(&token, &["add", "*.G.cdn.example.", "-cAb_9", "--expires", "2h"]).success();

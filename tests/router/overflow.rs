@@ -56,7 +56,7 @@ fn cname_has_the_steered_ttl_and_scope_and_other_types_stay_empty() {
     let status = router.get("/api/v1/status").json();
     assert_eq!(status["clusters"][1]["host"], "c{serial}.other.example");
     assert_eq!(status["clusters"][1]["state"], "ok");
-    assert!(router.folder.run(&["status", "--servers"]).success().contains("other/host"));
+    assert!(router.folder.run(&["status", "--all"]).success().contains("other/host"));
 
     router.folder.run(&["undrain", "fra"]).success();
     router.folder.run(&["drain", "other", "--force"]).success();

@@ -64,10 +64,10 @@ fn commands_reach_a_listener_with_tls_and_check_its_certificate() {
     router.process.wait_for_log("ready zones=");
 
     let url = format!("https://{}", router.http);
-    let by_url = ["status", "--url", &url, "--ca-file", "cert.pem"];
+    let by_url = ["status", "--router", &url, "--ca-file", "cert.pem"];
     assert!(router.folder.run(&["status"]).success().contains(&url));
     assert!(router.folder.run(&by_url).success().contains("fra"));
-    router.folder.run(&["status", "--url", &router.http.to_string()]).failure();
+    router.folder.run(&["status", "--router", &router.http.to_string()]).failure();
 
     router.folder.write("cert.pem", other.cert.pem());
     router.folder.run(&["status"]).success();

@@ -2,7 +2,6 @@
 
 mod showing;
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -13,7 +12,7 @@ use serde_json::json;
 
 use super::client::{NotRunning, Target};
 use super::config_file::{self, ConfigFile};
-use super::output;
+use super::output::{self, note};
 use crate::config::{Config, KeyAlgorithm, Zone, parse_origin};
 use crate::router::Reloaded;
 use crate::state::keys::{Operation, Stage};
@@ -47,7 +46,7 @@ pub enum Dnssec {
         #[command(flatten)]
         subject: Subject,
         /// Of the new key [default: the zone's dnssec_algorithm, or else that of the old key]
-        #[arg(long, ignore_case = true, value_parser = algorithms())]
+        #[arg(long, value_name = "NAME", ignore_case = true, value_parser = algorithms())]
         algorithm: Option<KeyAlgorithm>,
         /// Even while another roll is under way, or a node lacks a key
         #[arg(long)]
@@ -58,7 +57,7 @@ pub enum Dnssec {
         #[command(flatten)]
         subject: Subject,
         /// The TTL of the old DS in the parent zone
-        #[arg(long, default_value = "1d", value_name = "DURATION", value_parser = parse_ds_ttl)]
+        #[arg(long, default_value = "1d", value_name = "TIME", value_parser = parse_ds_ttl)]
         ds_ttl: Duration,
         /// Even before it is safe
         #[arg(long)]
@@ -192,7 +191,7 @@ impl Options {
             note(&format!("Copy {files} to every other node, and reload each."));
         }
         let client = Target::of(self.config.clone()).admin_client();
-        match client.and_then(|client| client.post::<Reloaded>("reload")) {
+        match client.and_then(|client| client.post::<Reloaded>("reload", &[])) {
             Ok(_) => Ok(()),
             Err(error) if error.is::<NotRunning>() => {
                 note("No router is running here; one takes the keys up when it starts.");
@@ -214,10 +213,6 @@ fn listed<'a>(config: &'a Config, name: &Name) -> anyhow::Result<&'a Zone> {
         note(&format!("warning: {name} is not signed until it has dnssec = true; a DS before that breaks it"));
     }
     Ok(zone)
-}
-
-fn note(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", output::printable(text));
 }
 
 fn algorithms() -> impl TypedValueParser<Value = KeyAlgorithm> {

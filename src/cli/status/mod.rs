@@ -3,7 +3,6 @@
 mod fleet;
 
 use std::fmt::{self, Write};
-use std::time::SystemTime;
 
 use super::client::Target;
 use super::drains;
@@ -11,6 +10,7 @@ use super::output::{self, counted, duration, percent};
 use super::table::Column::{Number, Text};
 use super::table::Table;
 use crate::router::status::{self, Address, Cluster, Condition, Freshness, Server, ServerState, Unit};
+use crate::system::unix_time;
 
 /// An allocation this many intervals old has missed more than a busy machine explains.
 const STALE_INTERVALS: f64 = 3.0;
@@ -22,7 +22,7 @@ pub struct Status {
     target: Target,
     /// List the healthy servers too
     #[arg(long)]
-    servers: bool,
+    all: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -43,7 +43,7 @@ impl Status {
         if !status.clusters.is_empty() {
             write_clusters(&mut text, &status)?;
             write_quotas(&mut text, &status)?;
-            write_servers(&mut text, &status.clusters, self.servers)?;
+            write_servers(&mut text, &status.clusters, self.all)?;
         }
         if !status.drains.is_empty() {
             write!(text, "\n{}", drains::table(&status.drains))?;
@@ -56,7 +56,7 @@ fn write_summary(text: &mut String, status: &status::Status, origin: &str) -> fm
     let status::Status { version, config, queries, allocation, .. } = status;
     let listeners: Vec<_> = status.dns_listen.iter().map(ToString::to_string).collect();
     writeln!(text, "Router      usher {version} at {origin}, up {}", duration(status.uptime_seconds))?;
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+    let now = unix_time().as_secs_f64();
     let ago = |time: f64| duration(now - time);
     writeln!(text, "Config      {config}, loaded {} ago", ago(status.reloads.config.last_success_time))?;
     for (kind, record) in status.reloads.named() {
@@ -122,7 +122,7 @@ fn cluster_row(cluster: &Cluster, unit: Unit) -> [String; 9] {
         Condition::Full => "full",
         Condition::Ok => "ok",
     };
-    let up = cluster.servers.iter().filter(|server| server.is_healthy()).count();
+    let up = cluster.servers.iter().filter(|server| server.state == ServerState::Up && server.is_healthy()).count();
     let limit = cluster.capacity.filter(|&capacity| capacity > 0.0);
     let (load, reported) = match (cluster.load, cluster.report_age_seconds.map(duration)) {
         (_, None) => (String::new(), String::new()),

@@ -39,7 +39,7 @@ fn mistake_elsewhere_in_the_config_keeps_no_command_from_the_router() {
     assert_eq!(router.get("/api/v1/status").json()["reloads"]["config"]["failed"], 2);
 
     router.folder.write("usher.toml", "[http]\nlisten = 'nowhere'");
-    assert!(router.folder.run(&["status"]).failure().contains("--url and --token-file"));
+    assert!(router.folder.run(&["status"]).failure().contains("--router and --token-file"));
 }
 
 #[test]
@@ -48,7 +48,10 @@ fn drain_holds_from_the_next_answer_and_shows_everywhere_until_it_is_lifted() {
     assert!(router.folder.run(&["drain", "fra", "--reason", "new switches"]).success().contains("fra is drained"));
     assert_eq!([mainz(&router), cluster_of(&router.resolve(NAME, BOSTON))], ["ams", "nyc"]);
 
-    assert!(router.folder.run(&["status"]).success().contains("new switches"));
+    let status = router.folder.run(&["status"]).success();
+    let has_row = |cells: [&str; 3]| status.lines().any(|line| line.split_whitespace().take(3).eq(cells));
+    assert!(has_row(["fra", "drained", "0/2"]) && has_row(["ams", "ok", "2/2"]), "{status}");
+    assert!(status.contains("new switches"), "{status}");
     assert_eq!(router.get("/api/v1/status").json()["clusters"][1]["state"], "drained");
     assert!(router.process.log().contains(r#"drained drain=fra reason="new switches""#));
     let metrics = router.metrics();

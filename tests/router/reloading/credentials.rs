@@ -55,7 +55,7 @@ fn command_loads_a_renewed_certificate() {
     renew(&router.folder);
 
     let url = format!("https://{}", router.http);
-    let trusting_the_new = || router.folder.run(&["status", "--url", &url, "--ca-file", "cert.pem"]);
+    let trusting_the_new = || router.folder.run(&["status", "--router", &url, "--ca-file", "cert.pem"]);
     trusting_the_new().failure();
     router.folder.run(&["reload"]).success();
     trusting_the_new().success();

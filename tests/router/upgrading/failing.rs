@@ -55,7 +55,7 @@ fn files_that_the_new_process_cannot_use_are_located() {
 
     edit(&router.folder, "usher.toml", "[http]", "state_dir = 'other'\n[http]");
     let url = format!("http://{}", router.http);
-    assert_fails(&router, &["--url", &url, "--token-file", "state/admin.token"], "needs a restart");
+    assert_fails(&router, &["--router", &url, "--token-file", "state/admin.token"], "needs a restart");
 }
 
 #[test]

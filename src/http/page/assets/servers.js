@@ -27,7 +27,7 @@ export function servers({ name, servers }, drains) {
   const sorted = servers.toSorted((one, other) => mostUrgentFirst(look(one), look(other)));
   const up = servers.filter(({ state }) => state === "up").length;
   const rows = sorted.slice(0, MOST_ROWS).map((server) => row(server, `${name}/${server.name}`, drains));
-  const rest = `${count(servers.length - rows.length)} more are listed by "usher status --servers".`;
+  const rest = `${count(servers.length - rows.length)} more are listed by "usher status --all".`;
   return [
     h("h3", { key: "servers" }, `Servers: ${count(up)} of ${count(servers.length)} up`),
     h("ul", { key: "servers", class: "rows scrolls" }, rows),
