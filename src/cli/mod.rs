@@ -15,6 +15,8 @@ mod import;
 mod init;
 mod loads;
 mod logging;
+#[cfg(test)]
+mod manual;
 mod output;
 mod plan;
 mod reload;
