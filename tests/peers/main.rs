@@ -24,6 +24,7 @@ mod proxies;
 mod redirects;
 mod round_trips;
 mod systemd;
+mod tutorial;
 mod unbound;
 mod world;
 mod zone_files;
