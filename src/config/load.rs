@@ -47,6 +47,7 @@ impl Config {
     pub fn parse(source: &Arc<Source>, diagnostics: &mut Diagnostics) -> Option<Self> {
         let config = read::document(source, diagnostics, sections::config)?;
         sections::warn_of_stranded_clients(&config, diagnostics);
+        sections::warn_of_mixed_units(&config, diagnostics);
         Some(config)
     }
 

@@ -23,6 +23,7 @@ mod service;
 mod stranded;
 mod top;
 mod unique;
+mod units;
 
 pub use check::MAX_RUN;
 pub use class::DEFAULT_CLASS;
@@ -34,3 +35,4 @@ pub use map::{CONTINENTS, MAX_EXACT_CHOICES, MAX_LIST, parse_selector};
 pub use service::MAX_TTL;
 pub use stranded::warn_of_stranded_clients;
 pub use top::{MAX_ZONES, config, contact};
+pub use units::warn_of_mixed_units;
