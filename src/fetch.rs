@@ -21,6 +21,10 @@ pub enum FetchError {
     TimedOut,
     #[error("the reply passes the limit of {} MiB", .0 >> 20)]
     TooLarge(usize),
+    #[error("the reply is not HTTP; if the listener has a certificate, use https://")]
+    NotHttp,
+    #[error("the certificate is self-signed, or from an authority that is not trusted here")]
+    Untrusted,
     #[error("{0}")]
     Other(String),
 }
@@ -33,6 +37,11 @@ impl From<reqwest::Error> for FetchError {
         match cause.downcast_ref::<io::Error>().map(io::Error::kind) {
             Some(io::ErrorKind::ConnectionRefused) => Self::Refused,
             _ if error.is_timeout() => Self::TimedOut,
+            _ if cause.downcast_ref().is_some_and(hyper::Error::is_parse) => Self::NotHttp,
+            // rustls has no words for these two, and no type for the second.
+            _ if ["UnknownIssuer", "CaUsedAsEndEntity"].iter().any(|it| cause.to_string().contains(it)) => {
+                Self::Untrusted
+            }
             _ => Self::Other(cause.to_string()),
         }
     }

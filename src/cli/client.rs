@@ -212,6 +212,7 @@ impl Client {
         match error {
             FetchError::Refused => NotRunning(format!("at {origin}")).into(),
             FetchError::TimedOut => anyhow!("{origin} did not reply within {} s", self.timeout.as_secs()),
+            FetchError::Untrusted => anyhow!("cannot ask {origin}: {error}; name whom to trust with --ca-file"),
             error => anyhow!("cannot ask {origin}: {error}"),
         }
     }

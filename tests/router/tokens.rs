@@ -67,7 +67,8 @@ fn commands_reach_a_listener_with_tls_and_check_its_certificate() {
     let by_url = ["status", "--router", &url, "--ca-file", "cert.pem"];
     assert!(router.folder.run(&["status"]).success().contains(&url));
     assert!(router.folder.run(&by_url).success().contains("fra"));
-    router.folder.run(&["status", "--router", &router.http.to_string()]).failure();
+    assert!(router.folder.run(&["status", "--router", &router.http.to_string()]).failure().contains("use https://"));
+    assert!(router.folder.run(&by_url[..3]).failure().contains("name whom to trust with --ca-file"));
 
     router.folder.write("cert.pem", other.cert.pem());
     router.folder.run(&["status"]).success();
