@@ -7,7 +7,7 @@ use anyhow::Context;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::config_file::load;
-use super::output::{duration, print, print_json};
+use super::output::{duration, note_messages, print, print_json};
 use super::table::Column::{Number, Text};
 use super::table::Table;
 use crate::config::Config;
@@ -50,6 +50,10 @@ impl Simulate {
         };
         let trace = self.trace.as_deref();
         let stage = load(&self.scenario, |diagnostics| Stage::new(scenario, config, trace, self.seed, diagnostics))?;
+
+        if stage.failing.iter().flatten().any(|server| stage.config.servers[server.index()].check.is_none()) {
+            note_messages("warning: a server that fails in this scenario has no check, so no strategy will notice");
+        }
 
         // It draws only on a terminal.
         let style = ProgressStyle::with_template("simulating {wide_bar} {percent:>3}%, {eta} left")?;
