@@ -63,6 +63,8 @@ impl Sessions {
         peer: SocketAddr,
         converse: impl AsyncFnOnce(&Session) -> anyhow::Result<()> + 'static,
     ) {
+        // A socket from systemd may take both families, and then shows all IPv4 clients as one /64 of IPv6.
+        let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
         self.counters.encrypted_accepted.add(1);
         let mut roster = self.roster.borrow_mut();
         if let Some(idlest) = roster.make_room(Some(peer.ip())) {
@@ -117,5 +119,32 @@ impl Session {
         let mut roster = self.sessions.roster.borrow_mut();
         roster.remove(self.ticket.get());
         self.sessions.counters.encrypted_open.set(roster.len());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::sync::{oneshot, watch};
+    use tokio::task::LocalSet;
+
+    use super::*;
+    use crate::transport::tests::Mirror;
+
+    #[tokio::test]
+    async fn ipv4_clients_of_a_socket_for_both_families_are_themselves() {
+        let limits =
+            config::Tcp { max_connections: 9, max_connections_per_client: 1, idle_timeout: Duration::from_secs(60) };
+        let phase = watch::Sender::default();
+        let sessions = Sessions::new(Box::new(Mirror), limits, Arc::default(), Phases(phase.subscribe()));
+        let ask = |peer: &str| {
+            let (replied, reply) = oneshot::channel();
+            sessions.admit(peer.parse().unwrap(), async |session| {
+                replied.send(session.answer(Transport::Tls, b"who")).unwrap();
+                Ok(())
+            });
+            async { String::from_utf8(reply.await.unwrap().unwrap()).unwrap() }
+        };
+        let both = async { tokio::join!(ask("[::ffff:192.0.2.1]:1"), ask("[::ffff:192.0.2.2]:1")) };
+        assert_eq!(LocalSet::new().run_until(both).await, ("Tls 192.0.2.1".to_owned(), "Tls 192.0.2.2".to_owned()));
     }
 }

@@ -16,7 +16,7 @@ use crate::config::{Config, Dns};
 /// Reached only when a test fails.
 const PATIENCE: Duration = Duration::from_secs(20);
 
-struct Mirror;
+pub(super) struct Mirror;
 
 impl Respond for Mirror {
     fn respond(&mut self, transport: Transport, exchanges: &mut [Exchange<'_>]) {
