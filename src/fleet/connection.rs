@@ -34,6 +34,8 @@ const PAUSE_MS: std::ops::Range<u64> = 200..600;
 const STORE_PATIENCE: Duration = Duration::from_secs(12);
 /// With no other server to try, a new client still frees what the old one keeps of each unanswered request.
 const LONE_STORE_PATIENCE: Duration = Duration::from_hours(1);
+/// A subscription that was refused stays so for its connection, even once the permission is given.
+const REFUSAL_PATIENCE: Duration = Duration::from_secs(5);
 /// Parts that have arrived and wait for the inbox, which is on the same thread and never waits.
 const SUBSCRIPTION_LENGTH: usize = 16_384;
 
@@ -150,7 +152,12 @@ impl Connection {
             error = publishing => format!("cannot publish to NATS at {url}: {error}"),
             () = self.inbox.run(subscription, &self.prefix, &self.me) => format!("NATS at {url} ended the subscription"),
             () = until_disconnected(events, &self.condition) => format!("lost the connection to NATS at {url}"),
-            () = until_store_fails_for(patience, &self.condition) => format!("left NATS at {url}, which cannot store"),
+            () = until_troubled_for(Layer::Permissions, REFUSAL_PATIENCE, &self.condition) => {
+                format!("left NATS at {url}, which refuses this node")
+            }
+            () = until_troubled_for(Layer::Store, patience, &self.condition) => {
+                format!("left NATS at {url}, which cannot store")
+            }
         };
         self.condition.report(Layer::Connection, &text);
         End::Lost
@@ -180,8 +187,8 @@ async fn until_disconnected(mut events: mpsc::UnboundedReceiver<Event>, conditio
     }
 }
 
-async fn until_store_fails_for(patience: Duration, condition: &Condition) {
-    while condition.troubled_since(Layer::Store).is_none_or(|since| since.elapsed() < patience) {
+async fn until_troubled_for(layer: Layer, patience: Duration, condition: &Condition) {
+    while condition.troubled_since(layer).is_none_or(|since| since.elapsed() < patience) {
         sleep(Duration::from_secs(1)).await;
     }
 }

@@ -35,6 +35,8 @@ const STREAM_EXISTS: u32 = 10058;
 const NO_STREAM: u32 = 10059;
 const WRONG_SEQUENCE: u32 = 10071;
 const NOT_CLUSTERED: u32 = 10074;
+/// Later releases say this while another write to the key is under way.
+const WRITE_UNDER_WAY: u32 = 10164;
 
 const NO_QUORUM_TEXT: &str = "NATS cannot store: JetStream has no quorum, or is electing a leader";
 
@@ -97,6 +99,7 @@ struct Stored {
 }
 
 enum Failure {
+    Conflict,
     Refused(Refusal),
     NobodyListens,
     Silence,
@@ -123,6 +126,9 @@ impl Store {
     }
 
     /// Stores `value` if the key is still at `revision`, and returns the new one.
+    ///
+    /// A cluster of NATS 2.9 compares before it replicates, so of two swaps at one moment both may succeed. The later
+    /// one stands, and the other's node finds that out at its next read.
     pub async fn swap(&self, key: &str, value: Bytes, revision: u64) -> Result<u64, StoreError> {
         let client = self.condition.connection().map_err(StoreError::Unavailable)?;
         let (size, limit) = (value.len(), client.max_payload().saturating_sub(HEADER_BYTES));
@@ -136,10 +142,10 @@ impl Store {
             self.read(&client, key, deadline).await.map_err(|failure| StoreError::Unavailable(self.note(&failure)))?;
             written = self.write(&client, key, value, revision, deadline).await;
         }
-        let has_failed = !matches!(written, Ok(_) | Err(Failure::Refused(Refusal { err_code: WRONG_SEQUENCE, .. })));
+        let has_failed = !matches!(written, Ok(_) | Err(Failure::Conflict));
         self.write_failed_at.store(has_failed.then(|| Arc::new(Instant::now())));
         written.inspect(|_| self.note_success()).map_err(|failure| match failure {
-            Failure::Refused(Refusal { err_code: WRONG_SEQUENCE, .. }) => StoreError::Conflict,
+            Failure::Conflict => StoreError::Conflict,
             Failure::Refused(_) | Failure::NobodyListens => StoreError::Unavailable(self.note(&failure)),
             Failure::Silence | Failure::Disconnected | Failure::Nonsense => {
                 StoreError::Unconfirmed(self.note(&failure))
@@ -221,6 +227,7 @@ impl Store {
     /// Returns the cause in words.
     fn note(&self, failure: &Failure) -> String {
         let text = match failure {
+            Failure::Conflict => return StoreError::Conflict.to_string(),
             Failure::Disconnected => return "lost the connection to NATS".to_owned(),
             Failure::Silence | Failure::Refused(Refusal { err_code: NO_QUORUM, .. }) => NO_QUORUM_TEXT.to_owned(),
             Failure::NobodyListens => "NATS cannot store: JetStream is not enabled, or not yet ready".to_owned(),
@@ -250,6 +257,26 @@ async fn ask(client: &Client, subject: String, request: Request, deadline: Insta
         RequestErrorKind::NoResponders => Failure::NobodyListens,
         _ => Failure::Disconnected,
     })?;
-    let mut reply: Reply = serde_json::from_slice(&message.payload).map_err(|_| Failure::Nonsense)?;
-    reply.error.take().map_or(Ok(reply), |refusal| Err(Failure::Refused(refusal)))
+    parse_reply(&message.payload)
+}
+
+fn parse_reply(payload: &[u8]) -> Result<Reply, Failure> {
+    let mut reply: Reply = serde_json::from_slice(payload).map_err(|_| Failure::Nonsense)?;
+    match reply.error.take() {
+        None => Ok(reply),
+        Some(Refusal { err_code: WRONG_SEQUENCE | WRITE_UNDER_WAY, .. }) => Err(Failure::Conflict),
+        Some(refusal) => Err(Failure::Refused(refusal)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lost_race_is_a_conflict_in_the_words_of_any_release() {
+        let refusal = |code: u32| json!({"error": {"code": 400, "err_code": code}, "stream": "KV_usher", "seq": 0});
+        let is_conflict = |code| matches!(parse_reply(refusal(code).to_string().as_bytes()), Err(Failure::Conflict));
+        assert_eq!([10071, 10164, 10077].map(is_conflict), [true, true, false]);
+    }
 }

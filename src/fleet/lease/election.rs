@@ -106,7 +106,7 @@ impl Election {
             return (is_due || seen.record != Some(record(term))).then(|| record(term));
         }
         let term = match self.own_record() {
-            // It lapsed or was never confirmed, but nobody has come between.
+            // It is new, lapsed or was never confirmed, but nobody has come between.
             Some(own) if own.term == self.last_term => Some(own.term),
             _ => (now >= seen.since + seen.wait).then(|| unix_ms.max(self.last_term + 1)),
         };
@@ -114,9 +114,13 @@ impl Election {
     }
 
     /// The store has taken a claim, which was sent no earlier than `sent_at`.
+    ///
+    /// It may have taken a rival's of the same moment too. So a new term counts only from its first renewal, which
+    /// follows a read that shows whose claim stood.
     pub fn confirm(&mut self, claim: &Record, revision: u64, sent_at: Instant, now: Instant) {
+        let terms = [self.held.map(|(term, _)| term), self.own_record().map(|own| own.term)];
         self.observe(Entry { value: Some(claim.encode()), revision }, now);
-        self.held = Some((claim.term, sent_at));
+        self.held = terms.contains(&Some(claim.term)).then_some((claim.term, sent_at));
     }
 
     /// Stops holding, and returns what to swap in if the entry last observed names this node.

@@ -20,7 +20,7 @@ use super::link::Link;
 use super::store::StoreError;
 use crate::system::unix_time;
 
-/// A takeover is late by two of these at most: one to see the last renewal, and one to see that it was the last.
+/// A takeover is late by three of these at most: to see the last renewal, that it was the last, and that the claim stood.
 const MAX_POLL_INTERVAL: Duration = Duration::from_millis(400);
 /// Keeps the renewals of a short lease on time.
 const POLLS_PER_LENGTH: u32 = 8;

@@ -36,15 +36,23 @@ impl World {
         self.key.revision
     }
 
-    /// Reads, writes if it is time to, and returns whom the node then takes for the holder.
+    /// Reads, writes for as long as it is time to, and returns whom the node then takes for the holder.
     fn poll(&mut self, node: usize, ms: u64) -> Option<u64> {
-        let now = self.at(ms);
-        self.nodes[node].observe(self.key.clone(), now);
-        if let Some(claim) = self.nodes[node].claim(true, now, UNIX_MS + ms) {
-            let revision = self.write(claim.encode());
-            self.nodes[node].confirm(&claim, revision, now, now);
+        while let Some(claim) = self.read(node, ms) {
+            self.store(node, &claim, ms);
         }
         self.holder(node, ms)
+    }
+
+    fn read(&mut self, node: usize, ms: u64) -> Option<Record> {
+        let now = self.at(ms);
+        self.nodes[node].observe(self.key.clone(), now);
+        self.nodes[node].claim(true, now, UNIX_MS + ms)
+    }
+
+    fn store(&mut self, node: usize, claim: &Record, ms: u64) {
+        let (revision, now) = (self.write(claim.encode()), self.at(ms));
+        self.nodes[node].confirm(claim, revision, now, now);
     }
 
     fn holder(&self, node: usize, ms: u64) -> Option<u64> {
@@ -96,13 +104,23 @@ fn freed_lease_goes_at_once_to_one_who_may_stand_with_a_higher_term_whatever_its
     world.nodes[1].observe(world.key.clone(), now);
     assert_eq!((world.holder(0, 200), world.holder(1, 200), world.nodes[1].claim(false, now, 0)), (None, None, None));
     let claim = world.nodes[1].claim(true, now, 0).unwrap();
-    world.nodes[1].confirm(&claim, 3, now, now);
-    assert_eq!(world.term(1), UNIX_MS + 1);
+    world.store(1, &claim, 200);
+    assert_eq!((world.poll(1, 600), world.term(1)), (Some(1), UNIX_MS + 1));
+}
+
+#[test]
+fn of_two_claims_that_the_store_takes_at_one_moment_only_the_later_leads() {
+    let mut world = World::led();
+    world.poll(2, 100);
+    let claims = [1, 2].map(|node| (node, world.read(node, 6000).unwrap()));
+    claims.iter().for_each(|(node, claim)| world.store(*node, claim, 6000));
+    assert_eq!([world.holder(1, 6000), world.holder(2, 6000)], [None; 2]);
+    assert_eq!([world.poll(1, 6400), world.poll(2, 6400)], [Some(2); 2]);
 }
 
 #[test]
 fn lost_or_damaged_value_is_mended_by_the_holder_or_outlived() {
-    for key in [Entry::default(), Entry { value: Some("{}".into()), revision: 2 }] {
+    for key in [Entry::default(), Entry { value: Some("{}".into()), revision: 3 }] {
         let mut world = World::led();
         world.key = key.clone();
         assert_eq!([world.poll(1, 200), world.poll(0, 300), world.poll(1, 400)], [None, Some(0), Some(0)]);
