@@ -30,12 +30,14 @@ pub struct GeoRecord<'a> {
     longitude: Field<'a>,
 }
 
+/// Databases that also hold places, such as GeoIP2 Enterprise, keep it among the `traits`.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub struct AsnRecord<'a> {
     #[serde(borrow)]
     autonomous_system_number: Field<'a>,
     asn: Field<'a>,
+    traits: Traits<'a>,
 }
 
 /// The regions met so far, by country and spellings: a few thousand among hundreds of thousands of records.
@@ -75,7 +77,8 @@ impl<'a> GeoRecord<'a> {
 
 impl AsnRecord<'_> {
     pub fn asn(&self) -> Option<u32> {
-        [self.autonomous_system_number, self.asn].into_iter().find_map(|field| match field {
+        let fields = [self.autonomous_system_number, self.asn, self.traits.autonomous_system_number];
+        fields.into_iter().find_map(|field| match field {
             Field::Number(number) => Some(number as u32),
             Field::Text(text) => parse_asn(text),
             Field::Absent => None,
@@ -89,6 +92,13 @@ pub fn parse_asn(text: &str) -> Option<u32> {
     // A column with gaps is exported as decimals. `1.10` is another notation (RFC 5396), and `3.000` may be thousands.
     let whole = [".0", ",0", ".00", ",00"].into_iter().find_map(|zeros| number.strip_suffix(zeros));
     whole.unwrap_or(number).parse().ok()
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Traits<'a> {
+    #[serde(borrow)]
+    autonomous_system_number: Field<'a>,
 }
 
 #[derive(Default, Deserialize)]

@@ -61,10 +61,14 @@ fn neighbouring_towns_merge_unless_a_rule_tells_them_apart() {
 
 #[test]
 fn asn_database_feeds_rules() {
-    let asns = mmdb::write(&[("203.0.113.0/25", json!({"autonomous_system_number": 64500}))]);
+    let asns = mmdb::write(&[
+        ("203.0.113.0/25", json!({"autonomous_system_number": 64500})),
+        ("203.0.113.128/26", json!({"asn": "AS64500"})),
+        ("203.0.113.192/27", json!({"traits": {"autonomous_system_number": 64500, "is_anycast": true}})),
+    ]);
     let config = "[map]\ngeo = 'small.mmdb'\nasn = 'asn.mmdb'\n[[rule]]\nmatch = ['asn:64500']\nprefer = ['nyc']";
     let loaded = load(config, &[("asn.mmdb", &asns)]).clean();
-    assert_eq!([loaded.first("203.0.113.1"), loaded.first("203.0.113.129")], ["nyc", "tyo"]);
+    assert_eq!([1, 129, 193, 225].map(|host| loaded.first(&format!("203.0.113.{host}"))), ["nyc", "nyc", "nyc", "tyo"]);
     assert_eq!(loaded.network("203.0.113.1").asn, Some(64500));
 }
 
