@@ -21,6 +21,8 @@ use tokio::sync::{broadcast, watch};
 pub use command::TOKEN_VARIABLE;
 pub use health::Check;
 pub use load::Source;
+#[cfg(feature = "unstable")]
+pub use load::{Selector, nginx_status};
 pub use options::{Announcement, Options};
 
 use health::Monitor;

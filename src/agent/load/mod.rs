@@ -15,10 +15,13 @@ use futures_util::future::join_all;
 use tokio::sync::watch;
 use tokio::time::{self, MissedTickBehavior};
 
+#[cfg(feature = "unstable")]
+pub use self::{nginx::parse as nginx_status, prometheus::Selector};
 pub use source::Source;
 
 use super::command;
 use super::trouble::Trouble;
+use crate::config::MAX_CAPACITY;
 use page::Page;
 use rate::{Rate, Reading};
 use source::Kind;
@@ -29,8 +32,6 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 const INTERFACE_IDLE_AFTER: Duration = Duration::from_secs(3);
 /// Twice the half minute at which slow devices refresh their counters.
 const FROZEN_AFTER: Duration = Duration::from_secs(60);
-/// An exabit a second. More is a fault of the source, and would get the whole report refused.
-const MAX_LOAD: f64 = 1e18;
 
 /// Has a total, or a class, or both.
 #[derive(Debug, Clone)]
@@ -161,7 +162,8 @@ impl Meter {
         ensure!(!is_frozen, "the counter stands still, so load is unknown; if that means idle, set --idle-after");
         let Some(Reading { value, middle }) = reading else { return Ok(None) };
         let value = value * self.source.factor;
-        ensure!((0.0..=MAX_LOAD).contains(&value), "the value is not a number from 0 to {MAX_LOAD:e}");
+        // More is a fault of the source, and would get the whole report refused, with the health in it.
+        ensure!((0.0..=MAX_CAPACITY).contains(&value), "the value is not a number from 0 to {MAX_CAPACITY:e}");
         Ok(Some(Reading { value, middle }))
     }
 }
@@ -169,4 +171,18 @@ impl Meter {
 fn number(output: &str) -> anyhow::Result<f64> {
     let number = output.trim().parse().ok().filter(|number: &f64| number.is_finite());
     number.with_context(|| format!("expected one number, but the command printed {:?}", output.trim()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn load_that_a_router_would_refuse_is_left_out() {
+        for (source, expected) in [("command:echo 1e15", Some(1e15)), ("command:echo 2e15", None)] {
+            let sources = [(None, source.parse().unwrap())].into_iter();
+            let mut sampler = Sampler::new(sources, Duration::from_secs(60), None, &[]).unwrap();
+            assert_eq!(sampler.sample().await.and_then(|load| load.total), expected);
+        }
+    }
 }

@@ -3,14 +3,14 @@
 use anyhow::Context;
 
 #[derive(Debug, PartialEq)]
-pub(super) struct Status {
+pub struct Status {
     /// Connections with a request under way, without the one that asks.
     pub busy: f64,
     /// Since nginx started.
     pub requests: f64,
 }
 
-pub(super) fn parse(page: &str) -> anyhow::Result<Status> {
+pub fn parse(page: &str) -> anyhow::Result<Status> {
     let words: Vec<_> = page.split_whitespace().collect();
     let after = |label: &str, distance: usize| {
         let word = words.iter().position(|word| *word == label).and_then(|at| words.get(at + distance));

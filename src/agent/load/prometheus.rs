@@ -5,14 +5,14 @@ use std::str::FromStr;
 
 use anyhow::{Context, ensure};
 use regex_lite::Regex;
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::rate::Counters;
 
 const FORM: &str = r#"expected a metric such as name, name{label="value",other!~"a|b"} or rate(name)"#;
 
 #[derive(Debug, Clone)]
-pub(super) struct Selector {
+pub struct Selector {
     pub name: String,
     filters: Vec<Filter>,
     /// Written in `rate()`, for a counter that its page does not declare as one.
@@ -27,7 +27,7 @@ struct Filter {
 }
 
 #[derive(Debug)]
-pub(super) struct Selection {
+pub struct Selection {
     pub series: Counters,
     pub is_counter: bool,
 }
@@ -54,7 +54,7 @@ impl FromStr for Selector {
 
 impl Selector {
     /// Finding nothing is an error: a metric that has gone is not a load of zero.
-    pub(super) fn select(&self, page: &str) -> anyhow::Result<Selection> {
+    pub fn select(&self, page: &str) -> anyhow::Result<Selection> {
         let name = self.name.as_str();
         let (mut found, mut declared, mut has_name) = (Counters::new(), None, false);
         for line in page.lines().map(str::trim) {
@@ -70,9 +70,10 @@ impl Selector {
                 let (_, labels, rest) = series(line).with_context(malformed)?;
                 if self.filters.iter().all(|filter| filter.accepts(&labels)) {
                     let value = rest.split_whitespace().next().and_then(|value| value.parse::<f64>().ok());
-                    let identity = xxh3_64(line[..line.len() - rest.len()].trim_end().as_bytes());
+                    let value = value.with_context(malformed)?;
+                    ensure!(!value.is_infinite(), "a series of {name} is infinite");
                     // Exporters write NaN for a series that does not apply.
-                    found.extend(Some((identity, value.with_context(malformed)?)).filter(|(_, value)| !value.is_nan()));
+                    found.extend((!value.is_nan()).then(|| (identity(&labels), value)));
                 }
             }
         }
@@ -81,7 +82,7 @@ impl Selector {
         let is_counter = match declared {
             Some("counter") => true,
             Some("gauge") => false,
-            _ => ["_total", "_sum", "_count"].iter().any(|ending| name.ends_with(ending)),
+            _ => ["_total", "_sum", "_count", "_bucket"].iter().any(|ending| name.ends_with(ending)),
         };
         Ok(Selection { series: found, is_counter: is_counter || self.is_rate })
     }
@@ -93,6 +94,12 @@ impl Filter {
         let value = labels.iter().find(|(name, ..)| *name == self.label).map_or("", |(.., value)| value);
         self.pattern.is_match(value) == self.must_match
     }
+}
+
+/// The format leaves the order of labels open, and some exporters write them in a new one each time.
+fn identity(labels: &[Label]) -> u64 {
+    let hashes = labels.iter().map(|(name, _, value)| xxh3_64_with_seed(value.as_bytes(), xxh3_64(name.as_bytes())));
+    hashes.fold(0, u64::wrapping_add)
 }
 
 /// Splits `name{label="value"} rest`.
@@ -151,6 +158,9 @@ out_more 4000
 # TYPE open_total gauge
 open_total 5
 bytes_total 6
+# TYPE size histogram
+size_bucket{le="+Inf"} 7
+endless_total +Inf
 "#;
 
     fn select(selector: &str) -> anyhow::Result<(f64, bool)> {
@@ -175,13 +185,20 @@ bytes_total 6
 
     #[test]
     fn counters_are_known_by_type_by_name_or_by_rate() {
-        let kinds = ["out", "bytes_total", "rate(out_more)", "out_more", "open_total"].map(|s| select(s).unwrap().1);
-        assert_eq!(kinds, [true, true, true, false, false]);
+        let selectors = ["out", "bytes_total", "size_bucket", "rate(out_more)", "out_more", "open_total"];
+        assert_eq!(selectors.map(|it| select(it).unwrap().1), [true, true, true, true, false, false]);
     }
 
     #[test]
-    fn missing_series_is_an_error_and_not_zero() {
-        for selector in ["ou", r#"out{proxy="w.b"}"#, r#"out{proxy="unused"}"#] {
+    fn series_is_the_same_in_any_order_of_its_labels() {
+        let series = |page| "out".parse::<Selector>().unwrap().select(page).unwrap().series;
+        assert_eq!(series(r#"out{a="1",b="2"} 5"#), series(r#"out{b="2", a="1",} 5"#));
+        assert_ne!(series(r#"out{a="1",b="2"} 5"#), series(r#"out{a="2",b="1"} 5"#));
+    }
+
+    #[test]
+    fn missing_or_infinite_series_is_an_error_and_not_zero() {
+        for selector in ["ou", "endless_total", r#"out{proxy="w.b"}"#, r#"out{proxy="unused"}"#] {
             assert!(select(selector).is_err(), "{selector}");
         }
     }
