@@ -2,17 +2,14 @@
 
 use usher::unstable::{Diagnostics, Rcode, Transport};
 
+use crate::files::{NEXT_FILE, check_shown};
 use crate::server::{ask, load};
-
-/// A form feed parts the zone's own file from those that it can include.
-const NEXT_FILE: u8 = 0x0c;
 
 pub fn check(bytes: &[u8]) {
     let files: Vec<_> = bytes.split(|&byte| byte == NEXT_FILE).collect();
     let mut diagnostics = Diagnostics::default();
     let (authority, records) = load(&files, &mut diagnostics);
-    let shown = diagnostics.to_string();
-    assert!(!shown.contains('\x1b'), "a file can steer the terminal: {shown:?}");
+    check_shown(&diagnostics);
     if diagnostics.errors() > 0 {
         return;
     }

@@ -21,7 +21,7 @@ pub struct ErrorBody {
 }
 
 #[derive(Debug)]
-pub(super) struct Refusal {
+pub struct Refusal {
     pub status: StatusCode,
     pub message: String,
 }

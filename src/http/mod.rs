@@ -26,4 +26,6 @@ pub use drains::DrainBody;
 pub use error::ErrorBody;
 pub use openapi::openapi;
 pub use origin::COMMAND_HEADER;
+#[cfg(feature = "unstable")]
+pub use redirect::read_visit;
 pub use server::{Listener, Pause, Server, local_address};

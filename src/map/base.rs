@@ -166,6 +166,12 @@ impl Base {
     }
 }
 
+/// Only reads, which for small files takes a sliver of the time that a map does.
+#[cfg(feature = "unstable")]
+pub fn read_map_files(config: &Config, diagnostics: &mut Diagnostics) {
+    read(config, &Policy::new(config), false, diagnostics);
+}
+
 fn read(config: &Config, policy: &Policy, needs_world: bool, diagnostics: &mut Diagnostics) -> Sources {
     let mut sources = Sources::default();
     match config.map.geo.as_ref().map(database::read_geo) {

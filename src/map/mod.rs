@@ -32,6 +32,8 @@ mod tests;
 mod view;
 mod world;
 
+#[cfg(feature = "unstable")]
+pub use base::read_map_files;
 pub use database::place_codes;
 pub use evidence::Evidence;
 pub use gazetteer::continent_of;
@@ -41,6 +43,6 @@ pub use place::Place;
 pub use ranking::Choice;
 pub use score::Basis;
 pub use search::{Located, MAX_TOGETHER};
-#[cfg(test)]
+#[cfg(feature = "unstable")]
 pub use sharing::Adjustments;
 pub use view::{Map, WinningRule};

@@ -18,3 +18,5 @@ pub use run::{NO_HOME, run};
 pub use scenario::Scenario;
 pub use stage::{Stage, shipped_sites};
 pub use sweep::Sweep;
+#[cfg(feature = "unstable")]
+pub use trace::Trace;

@@ -25,6 +25,9 @@ const DATAGRAM_BYTES: usize = 32 << 10;
 /// The kernel answers at once; this only keeps a sandbox that does not from holding a thread for ever.
 const TIMEOUT: Duration = Duration::from_secs(2);
 
+/// The kernel's own word for this is "no such file or directory".
+const NO_MODULE: &str = "the kernel does not list TCP connections; load its module with `modprobe tcp_diag`";
+
 #[derive(Debug, Clone, Copy)]
 pub struct Connection {
     pub local_port: u16,
@@ -53,29 +56,39 @@ pub fn visit_connections(
     socket.set_read_timeout(Some(TIMEOUT))?;
     socket.send(&request(domain, with_measures))?;
     let mut buffer = vec![0; DATAGRAM_BYTES];
-    let malformed = || io::Error::new(io::ErrorKind::InvalidData, "malformed sock_diag reply");
     loop {
         let received = match socket.read(&mut buffer) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
             received => received?,
         };
-        let mut rest = &buffer[..received];
-        loop {
-            let length = word(rest, 0).ok_or_else(malformed)? as usize;
-            let body = rest.get(HEADER_BYTES..length).ok_or_else(malformed)?;
-            if half_word(rest, 4).is_some_and(|kind| [libc::NLMSG_DONE, libc::NLMSG_ERROR].contains(&kind.into())) {
-                return match word(body, 0).map(u32::cast_signed) {
-                    Some(code @ ..0) => Err(io::Error::from_raw_os_error(code.saturating_neg())),
-                    _ => Ok(()),
-                };
-            }
-            if visit(connection(body).ok_or_else(malformed)?).is_break() {
-                return Ok(());
-            }
-            match rest.get(length.next_multiple_of(4)..) {
-                None | Some([]) => break,
-                Some(next) => rest = next,
-            }
+        if visit_datagram(&buffer[..received], &mut visit)?.is_break() {
+            return Ok(());
+        }
+    }
+}
+
+/// Breaks at the end of the dump, or when `visit` does.
+pub fn visit_datagram(
+    mut rest: &[u8],
+    visit: &mut impl FnMut(Connection) -> ControlFlow<()>,
+) -> io::Result<ControlFlow<()>> {
+    let malformed = || io::Error::new(io::ErrorKind::InvalidData, "malformed sock_diag reply");
+    loop {
+        let length = word(rest, 0).ok_or_else(malformed)? as usize;
+        let body = rest.get(HEADER_BYTES..length).ok_or_else(malformed)?;
+        if half_word(rest, 4).is_some_and(|kind| [libc::NLMSG_DONE, libc::NLMSG_ERROR].contains(&kind.into())) {
+            return match word(body, 0).map(|code| code.cast_signed().saturating_neg()) {
+                Some(libc::ENOENT) => Err(io::Error::new(io::ErrorKind::Unsupported, NO_MODULE)),
+                Some(code @ 1..) => Err(io::Error::from_raw_os_error(code)),
+                _ => Ok(ControlFlow::Break(())),
+            };
+        }
+        if visit(connection(body).ok_or_else(malformed)?).is_break() {
+            return Ok(ControlFlow::Break(()));
+        }
+        match rest.get(length.next_multiple_of(4)..) {
+            None | Some([]) => return Ok(ControlFlow::Continue(())),
+            Some(next) => rest = next,
         }
     }
 }
@@ -160,5 +173,14 @@ mod tests {
         visit_connections(Domain::IPV4, true, collect).unwrap();
         let [Connection { peer, path: Some(path), .. }] = found[..] else { panic!("{found:?}") };
         assert_eq!((peer, path.sent - path.retransmitted), (address.ip(), 3));
+    }
+
+    #[test]
+    fn kernel_without_the_module_is_named_as_the_cause() {
+        // A dump that cannot start ends at once, with the error in its last message.
+        let kind = (libc::NLMSG_DONE as u16).to_ne_bytes();
+        let done = [&20_u32.to_ne_bytes()[..], &kind, &[0; 10], &(-libc::ENOENT).to_ne_bytes()].concat();
+        let error = visit_datagram(&done, &mut |_| ControlFlow::Continue(())).unwrap_err();
+        assert!(error.to_string().contains("tcp_diag"), "{error}");
     }
 }

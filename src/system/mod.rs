@@ -17,6 +17,8 @@ mod service;
 pub use clock::{unix_seconds, unix_time};
 #[cfg(test)]
 pub use connections::PathMeasures;
+#[cfg(feature = "unstable")]
+pub use connections::visit_datagram;
 pub use connections::{Connection, visit_connections};
 pub use datagrams::{BATCH_SIZE, Datagrams};
 pub use descriptors::{is_exhaustion, raise_descriptor_limit};

@@ -12,6 +12,8 @@ use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 
 pub(super) use self::listeners::{Listeners, Thread};
+#[cfg(feature = "unstable")]
+pub use self::visit::read as read_visit;
 use super::error::Refusal;
 use crate::router::{Handle, Live, RedirectResult};
 

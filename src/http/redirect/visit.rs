@@ -13,7 +13,7 @@ use crate::router::{QueryName, RequestTarget, Visit};
 /// More proxies than any real chain has. Each is compared with every listed block.
 const MAX_HOPS: usize = 16;
 
-pub(super) fn read(request: &Parts, peer: IpAddr, proxies: &[Prefix]) -> Result<Visit, Refusal> {
+pub fn read(request: &Parts, peer: IpAddr, proxies: &[Prefix]) -> Result<Visit, Refusal> {
     let (path, peer) = (request.uri.path(), peer.to_canonical());
     let target = request.uri.query().map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"));
     let status =

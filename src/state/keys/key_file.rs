@@ -63,7 +63,7 @@ impl KeyFile {
     }
 
     /// `stem` is the path of either file, without its ending.
-    pub(super) fn read(zone: &Name, stem: &Path) -> anyhow::Result<Self> {
+    pub fn read(zone: &Name, stem: &Path) -> anyhow::Result<Self> {
         let [public_path, private_path] = [".key", ".private"].map(|ending| with_ending(stem, ending));
         let [public, private] = [&public_path, &private_path].map(|path| read_source(path, MAX_FILE_BYTES));
         let unfit = |path: &Path| format!("cannot use {}", path.display());
