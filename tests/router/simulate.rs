@@ -101,7 +101,7 @@ fn dead_site_keeps_demand_until_probes_and_caches_let_go() {
 
 #[test]
 fn outage_that_no_check_can_find_gets_a_warning() {
-    let folder = two_sites("duration = '10s'\noutage = [{ at = '5s' }]", "0,10.0.0.0/16,50\n");
+    let folder = two_sites("duration = '10s'\noutage = [{ at = '5s' }]", "0,10.0.0.0/16,50\n10,10.0.0.0/16,50\n");
     let warns = || folder.run(TRACED).stderr.contains("has no check");
     assert!(!warns());
     folder.write("usher.toml", TWO_SITES.replace("check = \"edge\", ", ""));
