@@ -25,34 +25,26 @@ use super::redirection::RedirectCounts;
 use super::reload::{Credentials, Reloader};
 use super::responder::Responder;
 use super::running::Router;
+use super::setup::Tables;
 use super::sharing::{Shared, Sharing};
 use super::snapshot::Generation;
 use super::succession::authority;
 use super::upgrades::Upgrades;
 use crate::answer::{Additions, CookieSecrets};
 use crate::config::Dns;
-use crate::health::Health;
-use crate::state::{SecretError, Secrets, StateDir};
+use crate::fleet::Link;
+use crate::health::{Health, OnChange};
+use crate::state::keys::SignedZones;
+use crate::state::{NamedSecrets, SecretError, Secrets, StateDir};
 use crate::system::unix_time;
-use crate::transport::Sockets;
+use crate::transport::{EncryptedListeners, EncryptedServing, Listeners, Serving, Sockets};
 
 impl Router {
     /// Returns once it answers, after a step or two. Without a `legacy` it starts from the state folder.
     pub async fn start(probed: Probed, legacy: Option<Legacy>, sockets: &mut Sockets) -> Result<Self, StartError> {
         let Probed { bell, health, members, parts } = probed;
-        let Parts {
-            tables,
-            path,
-            inputs,
-            credentials,
-            secrets,
-            keys,
-            mut cookies,
-            mut listeners,
-            encrypted,
-            handle,
-            link,
-        } = parts;
+        let Parts { tables, path, inputs, credentials, secrets, keys, mut cookies, listeners, encrypted, handle, link } =
+            parts;
         let dns_addresses = listeners.addresses().to_vec();
         let (inbox, round_trips, knowledge, upgrades) = match legacy {
             Some(Legacy { servers, heard, control, round_trips, upgrades }) => {
@@ -63,19 +55,10 @@ impl Router {
             None => Default::default(),
         };
 
-        let additions = Additions::new(unix_time);
-        let keying = Keying::start(&additions, &tables, keys).map_err(StartError::Threads)?;
-
         // As late as can be, since a process that this one replaces may still be taking drains.
-        let keeper = Arc::new(Keeper::restore(StateDir::new(&tables.config.state_dir), link.as_ref(), bell.ringer())?);
-        let tending = Tending::start(Arc::clone(&keeper)).map_err(StartError::Threads)?;
-        let acme = Desk::restore(StateDir::new(&tables.config.state_dir), link.as_ref(), Arc::clone(&additions));
-        let share = |link| {
-            Sharing::start(link, &tables.config, Arc::clone(&keeper), Arc::clone(&acme), &members.list(), secrets)
-        };
-        let mut sharing = link.as_ref().map(share).transpose().map_err(StartError::Threads)?;
-        if let Some(sharing) = &mut sharing {
-            sharing.add(Arc::clone(&keying)).map_err(StartError::Threads)?;
+        let Kept { additions, keying, keeper, tending, acme, mut sharing } =
+            Kept::restore(&tables, (keys, secrets), &members, link.as_ref(), bell.ringer())?;
+        if let Some(sharing) = &sharing {
             cookies = catch_up(sharing, &members, &health, &credentials, knowledge.is_some()).await?;
         }
         let shared = sharing.as_ref().map(|sharing| sharing.shared.clone());
@@ -109,16 +92,10 @@ impl Router {
 
         let queries = QueryCounters::default();
         let logging = Logging::start(&generation.tables.config).map_err(StartError::Threads)?;
-        let mut workers = 0;
-        let mut responder = || {
-            workers += 1;
+        let (serving, encrypted) = serve(listeners, encrypted, sockets, |lane| {
             let (snapshots, log) = (Arc::clone(&control.snapshots), logging.0.add_worker());
-            Responder { snapshots, counters: queries.add_worker(), lane: workers - 1, random: Rng::new(), log }
-        };
-        listeners.widen(sockets).map_err(StartError::Workers)?;
-        let serving = listeners.serve(&mut responder).map_err(StartError::Threads)?;
-        let encrypted = encrypted.map(|listeners| listeners.serve(responder(), serving.counters()));
-        let encrypted = encrypted.transpose().map_err(StartError::Threads)?;
+            Responder { snapshots, counters: queries.add_worker(), lane, random: Rng::new(), log }
+        })?;
 
         let config_path = std::path::absolute(&path).unwrap_or_else(|_| path.clone());
         let (switch, runtime) = (control.switch(), tokio::runtime::Handle::current());
@@ -187,6 +164,59 @@ impl Router {
             link,
         })
     }
+}
+
+/// What is kept in the state folder, and in a fleet also in NATS, with the threads that keep it.
+struct Kept {
+    additions: Arc<Additions>,
+    keying: Arc<Keying>,
+    keeper: Arc<Keeper>,
+    tending: Tending,
+    acme: Arc<Desk>,
+    sharing: Option<Sharing>,
+}
+
+impl Kept {
+    fn restore(
+        tables: &Tables,
+        (keys, secrets): (SignedZones, NamedSecrets),
+        members: &Members,
+        link: Option<&Arc<Link>>,
+        wake: OnChange,
+    ) -> Result<Self, StartError> {
+        let state = || StateDir::new(&tables.config.state_dir);
+        let additions = Additions::new(unix_time);
+        let keying = Keying::start(&additions, tables, keys).map_err(StartError::Threads)?;
+        let keeper = Arc::new(Keeper::restore(state(), link, wake)?);
+        let tending = Tending::start(Arc::clone(&keeper)).map_err(StartError::Threads)?;
+        let acme = Desk::restore(state(), link, Arc::clone(&additions));
+        let share = |link| {
+            let (keeper, acme) = (Arc::clone(&keeper), Arc::clone(&acme));
+            let mut sharing = Sharing::start(link, &tables.config, keeper, acme, &members.list(), secrets)?;
+            sharing.add(Arc::clone(&keying))?;
+            Ok(sharing)
+        };
+        let sharing = link.map(share).transpose().map_err(StartError::Threads)?;
+        Ok(Self { additions, keying, keeper, tending, acme, sharing })
+    }
+}
+
+/// Starts the threads that answer. `responder` is given the lane of each.
+fn serve(
+    mut listeners: Listeners,
+    encrypted: Option<EncryptedListeners>,
+    sockets: &mut Sockets,
+    responder: impl Fn(usize) -> Responder,
+) -> Result<(Serving, Option<EncryptedServing>), StartError> {
+    let mut workers = 0;
+    let mut next = || {
+        workers += 1;
+        responder(workers - 1)
+    };
+    listeners.widen(sockets).map_err(StartError::Workers)?;
+    let serving = listeners.serve(&mut next).map_err(StartError::Threads)?;
+    let encrypted = encrypted.map(|listeners| listeners.serve(next(), serving.counters()));
+    Ok((serving, encrypted.transpose().map_err(StartError::Threads)?))
 }
 
 /// Takes up what the fleet has agreed on while this node was away. Returns the cookie secrets.
