@@ -163,7 +163,7 @@ fn write_reasons(text: &mut String, explanation: &Explanation) -> fmt::Result {
     }
     let asn = network.asn.map(|asn| format!(", AS{asn}")).unwrap_or_default();
     writeln!(text, "Network  {}{asn}; {}", network.place, network.origin)?;
-    if network.is_resolvers && explanation.referral.is_empty() {
+    if network.of_resolver && explanation.referral.is_empty() {
         writeln!(text, "         This is the resolver's, as the client's address is private.")?;
     }
     writeln!(text, "Scope    {}", network.scope)?;
@@ -210,7 +210,7 @@ fn write_clusters(text: &mut String, explanation: &Explanation, spares: usize) -
 fn score_source(source: &ScoreSource) -> String {
     let basis = match (source.rtt_ms, source.distance_km) {
         (Some(_), _) => source.at.clone().unwrap_or_else(|| "posted round trips".to_owned()),
-        (None, Some(distance)) => format!("{distance:.0} km{}", if source.is_corrected { ", corrected" } else { "" }),
+        (None, Some(distance)) => format!("{distance:.0} km{}", if source.corrected { ", corrected" } else { "" }),
         (None, None) => "no location".to_owned(),
     };
     let loss = source.loss.filter(|&loss| loss > 0.0).map(|loss| format!("{:.1}% loss", loss * 100.0));

@@ -24,12 +24,40 @@ pub struct Observed {
 pub struct ObservedDemand {
     /// One block of the network.
     pub prefix: String,
-    pub is_one_block: bool,
+    /// Whether that block is all of the network.
+    pub one_block: bool,
     /// The network's key in hexadecimal; `None` for prefixes that round trips have set apart.
     pub network: Option<String>,
     pub class: String,
-    pub is_aaaa: bool,
+    #[serde(rename = "type")]
+    pub address_type: AddressType,
     pub demand: f64,
+}
+
+/// The type that was asked for.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum AddressType {
+    A,
+    Aaaa,
+}
+
+impl From<Family> for AddressType {
+    fn from(family: Family) -> Self {
+        match family {
+            Family::V4 => Self::A,
+            Family::V6 => Self::Aaaa,
+        }
+    }
+}
+
+impl From<AddressType> for Family {
+    fn from(address_type: AddressType) -> Self {
+        match address_type {
+            AddressType::A => Self::V4,
+            AddressType::Aaaa => Self::V6,
+        }
+    }
 }
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -71,8 +99,8 @@ impl Observed {
                 written: unit.prefix.clone(),
                 class: unit.class.clone(),
                 demand: unit.demand,
-                family: Some(if unit.is_aaaa { Family::V6 } else { Family::V4 }),
-                network: key.map(|key| KnownNetwork { key, is_one_block: unit.is_one_block }),
+                family: Some(unit.address_type.into()),
+                network: key.map(|key| KnownNetwork { key, is_one_block: unit.one_block }),
             })
         };
         self.demand.iter().map(|unit| row(unit).with_context(|| format!("the demand of {}", unit.prefix))).collect()

@@ -93,7 +93,7 @@ fn joined(config: &Config, observed: &Observed) -> Vec<Server> {
 }
 
 fn measured(config: &Config, map: &Map, observed: &Observed) -> anyhow::Result<Map> {
-    let mut round_trips = RoundTrips::new(config.map.latency_lifetime);
+    let mut round_trips = RoundTrips::new(config.map.latency_expiry);
     for held in &observed.round_trips {
         let Ok(cluster) = config.cluster_named(&held.cluster) else { continue };
         let sample = || anyhow::Ok(Sample::new(held.prefix.parse()?, cluster, held.rtt_ms, held.loss, held.samples)?);

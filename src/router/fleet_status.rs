@@ -50,7 +50,7 @@ pub struct Node {
     /// It has not been heard for some seconds, and the rest is what it said last.
     pub silent: bool,
     /// Since its last message. 0 for this node.
-    pub heard_seconds: f64,
+    pub message_age_seconds: f64,
     /// The age of the leader's allocation that it answers from. `None` while it allocates alone.
     pub lag_seconds: Option<f64>,
     /// What it has that is not as the leader's, or without a leader as this node's.

@@ -99,7 +99,7 @@ impl Live {
         let snapshot = self.snapshots.load_full();
         let Generation { tables, learning, .. } = &*snapshot.generation;
         let explanation = explanation::explain(tables, &snapshot.round, &snapshot.drains, Some(&snapshot), question)?;
-        let located = explanation.resolver.filter(|_| explanation.network.is_resolvers).unwrap_or(explanation.client);
+        let located = explanation.resolver.filter(|_| explanation.network.of_resolver).unwrap_or(explanation.client);
         Ok(Explanation { round_trips: learning.covering(&tables.config, located), ..explanation })
     }
 

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use arc_swap::ArcSwap;
@@ -15,6 +15,7 @@ use super::setup::Tables;
 use crate::config::{Config, Renumbering};
 use crate::map::{Effects, Map, RoundTrips, Sample};
 use crate::state::{decode_round_trips, encode_round_trips, restore_round_trips, save_round_trips};
+use crate::system::unix_time;
 
 /// A crash loses no more than the agents soon send again.
 const SAVE_INTERVAL: Duration = Duration::from_secs(60);
@@ -53,13 +54,13 @@ pub(super) struct Learner {
 impl Learning {
     /// Starts from the saved measurements.
     pub fn restore(tables: &Tables) -> Self {
-        let epoch = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        let epoch = (Instant::now(), unix_time());
         Self::new(tables, restore_round_trips(&tables.config, epoch.1), epoch)
     }
 
     /// Starts from what [`Self::bequeath`] gave in another process.
     pub fn inherit(tables: &Tables, encoded: &str) -> anyhow::Result<Self> {
-        let epoch = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        let epoch = (Instant::now(), unix_time());
         Ok(Self::new(tables, decode_round_trips(encoded.as_bytes(), &tables.config, epoch.1)?, epoch))
     }
 
@@ -68,7 +69,7 @@ impl Learning {
         // They stay in the backlog too, for the case that this process goes on.
         let mut round_trips = self
             .round_trips()
-            .renumbered(&Renumbering::new(&self.config, &self.config), self.config.map.latency_lifetime);
+            .renumbered(&Renumbering::new(&self.config, &self.config), self.config.map.latency_expiry);
         let waiting = self.waiting.lock().unwrap_or_else(PoisonError::into_inner).samples.clone();
         waiting.into_iter().for_each(|sample| round_trips.record(sample, self.now()));
         encode_round_trips(&self.config, &round_trips)
@@ -89,7 +90,7 @@ impl Learning {
     /// left to [`Self::take_backlog`].
     pub fn successor(&self, config: Arc<Config>, map: &Map) -> Self {
         let ids = Renumbering::new(&self.config, &config);
-        let round_trips = self.round_trips().renumbered(&ids, config.map.latency_lifetime);
+        let round_trips = self.round_trips().renumbered(&ids, config.map.latency_expiry);
         Self {
             latest: ArcSwap::from_pointee(Learned::new(&round_trips, map, self.now())),
             accepted: Arc::clone(&self.accepted),
@@ -151,7 +152,7 @@ impl Learning {
             if is_stopping {
                 return;
             }
-            let is_due = derived.elapsed() >= learning.config.map.latency_lifetime / MAPS_PER_LIFETIME;
+            let is_due = derived.elapsed() >= learning.config.map.latency_expiry / MAPS_PER_LIFETIME;
             if has_news || (is_due && learning.latest.load().held > 0) {
                 derived = Instant::now();
                 if catch_unwind(AssertUnwindSafe(|| learning.derive())).is_err() {

@@ -82,7 +82,7 @@ pub(super) fn map_alike(one: &Config, other: &Config) -> bool {
     fn recipe(config: &Config) -> impl PartialEq {
         let selectors = |matches: &[Match]| Vec::from_iter(matches.iter().map(|it| it.selector.clone()));
         let paths = |files: &[NamedFile]| Vec::from_iter(files.iter().map(|file| file.path.clone()));
-        let MapFiles { geo, asn, geofeeds, networks, latency, exact_choices, latency_lifetime: _, watch: _ } =
+        let MapFiles { geo, asn, geofeeds, networks, latency, exact_choices, latency_expiry: _, watch: _ } =
             &config.map;
         let rules = config.rules.iter().map(|Rule { matches, prefer, only, classes }| {
             (selectors(matches), prefer.clone(), *only, classes.clone())

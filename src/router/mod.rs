@@ -5,6 +5,7 @@ mod acme;
 mod allocating;
 mod backlog;
 mod binding;
+mod cluster_status;
 mod control_loop;
 mod counters;
 mod courtesy;

@@ -26,10 +26,10 @@ fn demand(Snapshot { round, .. }: &Snapshot) -> Vec<ObservedDemand> {
         let apart = map.busiest_prefixes(id).first().filter(|_| id.index() >= map.network_count());
         ObservedDemand {
             prefix: apart.unwrap_or(&network.example).to_string(),
-            is_one_block: apart.is_none() && network.is_one_block,
+            one_block: apart.is_none() && network.is_one_block,
             network: apart.is_none().then(|| format!("{:016x}", network.key)),
             class: config.classes[class.index()].name.clone(),
-            is_aaaa: family == Family::V6,
+            address_type: family.into(),
             demand,
         }
     });

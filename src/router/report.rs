@@ -6,11 +6,11 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::config::{ClusterId, Config, UnknownName};
+use crate::config::{ClusterId, Config, MAX_CAPACITY, UnknownName};
 use crate::control::{Report, STALE_AFTER};
 
-/// The largest capacity that a config may give. More is a fault of the reporter, such as a counter that wrapped.
-const MAX_LOAD: f64 = 1e15;
+/// More is a fault of the reporter, such as a counter that wrapped.
+const MAX_LOAD: f64 = MAX_CAPACITY;
 
 /// A line of a table or a log.
 const MAX_REASON_CHARACTERS: usize = 200;

@@ -1,11 +1,13 @@
 //! Requests for an upgrade, the record of those so far, and the gate that keeps changes out during a handover.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock, mpsc, oneshot};
+
+use crate::system::unix_time;
 
 pub struct Upgrades {
     requests: mpsc::UnboundedSender<UpgradeRequest>,
@@ -108,7 +110,6 @@ impl UpgradeStatus {
     }
 
     fn ended(&self) -> Self {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
-        Self { in_progress: false, last_attempt_time: Some(now), ..self.clone() }
+        Self { in_progress: false, last_attempt_time: Some(unix_time().as_secs_f64()), ..self.clone() }
     }
 }

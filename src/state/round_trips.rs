@@ -51,12 +51,12 @@ pub fn encode_round_trips(config: &Config, round_trips: &RoundTrips) -> String {
 pub fn restore_round_trips(config: &Config, now: Duration) -> RoundTrips {
     let path = StateDir::new(&config.state_dir).path_of(FILE);
     let restored = match File::open(&path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(RoundTrips::new(config.map.latency_lifetime)),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(RoundTrips::new(config.map.latency_expiry)),
         opened => opened.map_err(Into::into).and_then(|file| read(file, config, now)),
     };
     restored.unwrap_or_else(|error| {
         tracing::warn!("cannot restore {}: {error:#}; round trips will be measured anew", path.display());
-        RoundTrips::new(config.map.latency_lifetime)
+        RoundTrips::new(config.map.latency_expiry)
     })
 }
 
@@ -71,7 +71,7 @@ pub fn decode_round_trips(bytes: &[u8], config: &Config, now: Duration) -> anyho
     let Saved { version, .. } = serde_json::from_slice::<Saved<Option<serde::de::IgnoredAny>>>(bytes)?;
     ensure!(version == VERSION, "its format is version {version}, and this usher reads version {VERSION}");
 
-    let mut round_trips = RoundTrips::new(config.map.latency_lifetime);
+    let mut round_trips = RoundTrips::new(config.map.latency_expiry);
     for (prefix, name, rtt_ms, loss, weight, at) in serde_json::from_slice::<Saved<Vec<Row>>>(bytes)?.measurements {
         let Ok(index) = config.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(&name)) else { continue };
         let sample = Sample::new(prefix.parse()?, ClusterId::from_index(index), rtt_ms, loss.into(), weight.into());

@@ -22,7 +22,7 @@ const CONFIG: &str = "
 http.listen = '0.0.0.0:0'
 dns.listen = ['127.0.0.1:0']
 zone = [{ name = 'cdn.example', file = 'cdn.example.zone' }]
-map = { networks = ['networks.csv'], latency_lifetime = '10s' }
+map = { networks = ['networks.csv'], latency_expiry = '10s' }
 allocation.interval = '200ms'
 service.web.names = ['www.cdn.example']
 cluster.fra = { location = [50.11, 8.68], servers = ['198.18.1.2'] }

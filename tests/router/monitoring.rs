@@ -37,12 +37,9 @@ fn manual_lists_every_metric_and_no_other() {
 #[test]
 fn manual_lists_every_metric_in_the_source() {
     let declaration = Regex::new(r#"(?:gauge|counter)s?\(\s*"(\w+)""#).unwrap();
-    let sources = [
-        include_str!("../../src/http/metrics/mod.rs"),
-        include_str!("../../src/http/metrics/fleet.rs"),
-        include_str!("../../src/http/metrics/dnssec.rs"),
-    ];
-    let declarations = sources.into_iter().flat_map(|source| declaration.captures_iter(source));
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/src/http/metrics")).unwrap();
+    let sources: Vec<_> = files.map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+    let declarations = sources.iter().flat_map(|source| declaration.captures_iter(source));
     let declared: BTreeSet<_> = declarations.map(|found| format!("usher_{}", &found[1])).collect();
     assert_eq!(declared, listed().into_keys().map(str::to_owned).collect());
 }

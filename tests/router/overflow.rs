@@ -52,7 +52,7 @@ fn cname_has_the_steered_ttl_and_scope_and_other_types_stay_empty() {
     assert!(explained.contains("Answer   CNAME c7.other.example (other)"), "{explained}");
     let explained = router.folder.run(&["explain", NAME, "--client", LONDON, "--path", "/a.ts"]).success();
     assert!(explained.contains("http://c7.other.example/a.ts"), "{explained}");
-    wait_until("the count", || router.metrics().sum("usher_overflow_answers_total", &[("cluster", "other")]) >= 2.0);
+    wait_until("the count", || router.metrics().sum("usher_cluster_answers_total", &[("cluster", "other")]) >= 2.0);
     let status = router.get("/api/v1/status").json();
     assert_eq!(status["clusters"][1]["host"], "c{serial}.other.example");
     assert_eq!(status["clusters"][1]["state"], "ok");

@@ -67,7 +67,7 @@ fn every_name_of_a_service_has_its_https_record() {
     let bare = Question::new("bare.cdn.example", RecordType::HTTPS).udp(router.dns);
     assert_eq!((bare.code(), bare.message.answers.len()), (ResponseCode::NoError, 0));
     assert_eq!(Question::new("w0.cdn.example", RecordType::HTTPS).udp(router.dns).code(), ResponseCode::NXDomain);
-    assert_eq!(router.metrics().sum("usher_dns_https_total", &[]), 3.0);
+    assert_eq!(router.metrics().sum("usher_dns_https_records_total", &[]), 3.0);
     let explained = router.get("/api/v1/explain?name=w7.cdn.example&client=198.51.100.1").json();
     assert_eq!(explained["https"], "1 . alpn=h3,h2 port=8443 ech=AAP+DQA=");
 }

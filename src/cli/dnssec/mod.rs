@@ -130,7 +130,7 @@ impl Subject {
             note(&format!("The keys of {} are {}; back them up.", report.zone, report.files));
             self.options.spread(&config, &report.files)?;
         }
-        if report.stage != Stage::Signed || report.safe_at.is_some() {
+        if report.stage != Stage::Signed || report.safe_time.is_some() {
             note(&showing::next_step(&report, unix_time().as_secs()));
         }
         if self.options.json {

@@ -30,7 +30,7 @@ pub(super) fn zone(report: &ZoneReport, now: u64) -> String {
 }
 
 pub(super) fn next_step(report: &ZoneReport, now: u64) -> String {
-    let when = match report.safe_at {
+    let when = match report.safe_time {
         Some(time) if time > now => format!(", not before {} (in {})", show_time(time), duration((time - now) as f64)),
         Some(_) if report.lacking.is_empty() => ", safe now".to_owned(),
         _ => String::new(),

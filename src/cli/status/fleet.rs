@@ -56,8 +56,11 @@ fn row(node: &Node, own_name: &str) -> [String; 8] {
         Role::Holding => "HOLDING",
         Role::Alone => "ALONE",
     };
-    let heard =
-        if node.name == own_name { "this node".to_owned() } else { format!("{} ago", duration(node.heard_seconds)) };
+    let heard = if node.name == own_name {
+        "this node".to_owned()
+    } else {
+        format!("{} ago", duration(node.message_age_seconds))
+    };
     // What a silent node said last may no longer be true.
     let current = |cell: String| if node.silent { String::new() } else { cell };
     [

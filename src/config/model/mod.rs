@@ -105,7 +105,7 @@ pub struct MapFiles {
     pub networks: Vec<NamedFile>,
     pub latency: Vec<NamedFile>,
     /// How long a posted measurement counts once its prefix is no longer measured.
-    pub latency_lifetime: Duration,
+    pub latency_expiry: Duration,
     /// Places merge only if this many of their nearest clusters are the same, and in the same order.
     pub exact_choices: usize,
     /// Whether a change to one of the files is loaded unasked.

@@ -14,8 +14,8 @@ const MAX_FILES: usize = 10_000;
 pub const MAX_LIST: usize = 100_000;
 
 /// Outlasts a restart of the agents or a pause between a network's clients, but few changes of route.
-const LATENCY_LIFETIME: Duration = Duration::from_hours(1);
-const LATENCY_LIFETIMES: Time = Time(Duration::from_secs(1)..=Duration::from_hours(7 * 24));
+const LATENCY_EXPIRY: Duration = Duration::from_hours(1);
+const LATENCY_EXPIRIES: Time = Time(Duration::from_secs(1)..=Duration::from_hours(7 * 24));
 
 /// As many as the map keeps of each ranking.
 pub const MAX_EXACT_CHOICES: usize = 12;
@@ -30,7 +30,7 @@ pub fn files(table: &mut Table) -> MapFiles {
         geofeeds: table.optional("geofeeds", files()).unwrap_or_default(),
         networks: table.optional("networks", files()).unwrap_or_default(),
         latency: table.optional("latency", files()).unwrap_or_default(),
-        latency_lifetime: table.optional("latency_lifetime", LATENCY_LIFETIMES).unwrap_or(LATENCY_LIFETIME),
+        latency_expiry: table.optional("latency_expiry", LATENCY_EXPIRIES).unwrap_or(LATENCY_EXPIRY),
         exact_choices: table.optional("exact_choices", Integer(1..=MAX_EXACT_CHOICES)).unwrap_or(1),
         watch: table.optional("watch", Flag).unwrap_or(true),
     }

@@ -8,7 +8,7 @@ use crate::state::keys::KeyState;
 
 impl Scrape {
     pub(super) fn dnssec(&self, status: &DnssecStatus) -> Result<()> {
-        let DnssecStatus { zones, signatures, greatest_signature_age_seconds: age } = status;
+        let DnssecStatus { zones, signatures, signature_age_seconds: age } = status;
         let made = signatures.iter().map(|it| ([&*it.subject], it.made));
         self.counters("dnssec_signatures_total", "Signatures made.", ["subject"], made)?;
         let withheld = signatures.iter().map(|it| ([&*it.subject], it.withheld));
@@ -19,7 +19,7 @@ impl Scrape {
         self.gauges("dnssec_zone_refused", "1 if the zone fails for lack of the fleet's keys.", ["zone"], refused)?;
         let lacking = zones.iter().map(|it| ([&*it.zone], it.lacking.len() as f64));
         self.gauges("dnssec_keys_lacking", "Keys that nodes of the fleet lack, summed.", ["zone"], lacking)?;
-        let stages = zones.iter().map(|it| ([&*it.zone, it.stage.name()], it.stage_since.unwrap_or(0) as f64));
+        let stages = zones.iter().map(|it| ([&*it.zone, it.stage.name()], it.stage_time.unwrap_or(0) as f64));
         self.gauges("dnssec_stage_time_seconds", "When the stage began, in Unix time.", ["zone", "stage"], stages)?;
 
         let keys = zones.iter().flat_map(|it| it.keys.iter().map(move |key| (&*it.zone, key.tag.to_string(), key)));

@@ -9,7 +9,7 @@ impl Scrape {
     pub(super) fn fleet(&self, fleet: &FleetStatus) -> Result<()> {
         self.gauges("fleet_info", "Always 1; the label names this node.", ["node"], [([fleet.node.as_str()], 1.0)])?;
         let leader = fleet.leader.as_deref().map(|name| ([name], 1.0));
-        self.gauges("fleet_leader", "Always 1; the label names the holder of the lease.", ["node"], leader)?;
+        self.gauges("fleet_leader_info", "Always 1; the label names the holder of the lease.", ["node"], leader)?;
         let roles = Role::NAMED.map(|(role, label)| ([label], (fleet.role == role).into()));
         self.gauges("fleet_role", "1 for this node's role.", ["role"], roles)?;
         self.gauge("fleet_connected", "1 while it has a connection to NATS.", fleet.connected.into())?;
@@ -38,7 +38,7 @@ impl Scrape {
             self.gauges(name, help, ["node"], values)
         };
         gauge("fleet_node_silent", "1 if its messages have stopped.", |it| Some(it.silent.into()))?;
-        gauge("fleet_node_heard_seconds", "Age of its last message.", |it| Some(it.heard_seconds))?;
+        gauge("fleet_node_message_age_seconds", "Age of its last message.", |it| Some(it.message_age_seconds))?;
         gauge("fleet_node_lag_seconds", "Age of the leader's allocation there.", |it| {
             it.lag_seconds.filter(|_| !it.silent)
         })?;
@@ -77,12 +77,12 @@ mod tests {
         for line in ["usher_fleet_connected 0", "usher_fleet_error 1", r#"usher_fleet_role{role="alone"} 1"#] {
             assert!(text.lines().any(|it| it == line), "{line} is not in {text}");
         }
-        assert!(!text.contains("usher_fleet_leader") && !text.contains("refused"), "{text}");
+        assert!(!text.contains("usher_fleet_leader_info") && !text.contains("refused"), "{text}");
     }
 
     #[test]
     fn name_from_another_node_stays_one_label() {
         let text = scraped(&FleetStatus { leader: Some("a\"} 2\nb".to_owned()), ..example() });
-        assert!(text.contains(r#"usher_fleet_leader{node="a\"} 2\nb"} 1"#), "{text}");
+        assert!(text.contains(r#"usher_fleet_leader_info{node="a\"} 2\nb"} 1"#), "{text}");
     }
 }

@@ -42,7 +42,7 @@ export interface FleetNode {
   role: Role;
   version: string;
   silent: boolean;
-  heard_seconds: number;
+  message_age_seconds: number;
   lag_seconds: number | null;
   differs: ("config" | "map" | "drains")[];
   judges: boolean;

@@ -17,7 +17,6 @@ pub struct DrainStatus {
     pub class: Option<String>,
     pub state: DrainState,
     /// It was drained or lifted on this node of a fleet alone.
-    #[serde(default)]
     pub local: bool,
     /// From 0 to 1.
     pub progress: f64,

@@ -28,7 +28,6 @@ pub struct Candidate {
     pub unsteered: f64,
     /// `None` unless the class has a limit of its own here.
     pub class_capacity: Option<f64>,
-    #[serde(default)]
     pub class_demand: f64,
     pub k: u8,
     /// In the serial's order. Empty unless the client is seated here.
@@ -57,7 +56,7 @@ pub struct ScoreSource {
     pub at: Option<String>,
     pub distance_km: Option<f64>,
     /// Whether measurements of other clusters have corrected the estimate from the distance.
-    pub is_corrected: bool,
+    pub corrected: bool,
     pub cost_ms: f64,
 }
 
@@ -113,7 +112,7 @@ impl From<Evidence<'_>> for ScoreSource {
             loss: evidence.measurement.map(|it| it.loss),
             at: evidence.row.map(|row| row.to_string()),
             distance_km: evidence.kilometres,
-            is_corrected: evidence.is_corrected && evidence.kilometres.is_some(),
+            corrected: evidence.is_corrected && evidence.kilometres.is_some(),
             cost_ms: evidence.cost.milliseconds(),
         }
     }

@@ -1,8 +1,9 @@
-//! Why a client gets the answer that it gets, by name and not by id, as the API sends it.
+//! Why a client gets the answer that it gets.
 
 mod cluster;
 mod redirect;
 mod referral;
+mod reply;
 mod server;
 mod why_not;
 
@@ -10,123 +11,22 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
 pub use self::cluster::{Candidate, ScoreSource, Standing};
-pub use self::redirect::Redirect;
-pub use self::referral::ReferredNode;
+pub use self::reply::{Answer, Explanation, Network, Outcome, Rule, Source};
 pub use self::server::Server;
+pub use self::why_not::Cause;
 use self::why_not::Inquiry;
-pub use self::why_not::{Cause, Finding};
 use super::draining::{self, DrainState, DrainStatus};
-use super::latency::HeldRoundTrip;
 use super::question::{QueryType, Question};
 use super::redirection::{Object, families};
 use super::setup::Tables;
 use super::snapshot::Snapshot;
-use super::status::Unit;
 use crate::answer::Ask;
-use crate::config::{
-    ClassId, ClusterId, Config, Family, Prefix, Selector, Serial, ServerId, ServiceId, UnknownName, WhenDown,
-};
+use crate::config::{ClassId, ClusterId, Config, Family, Prefix, Serial, ServerId, ServiceId, UnknownName, WhenDown};
 use crate::control::{Control, Drains, Round};
-use crate::map::{Located, NetworkId, WinningRule};
+use crate::map::{Located, NetworkId};
 use crate::system::unix_time;
 use crate::zone::WireName;
-
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Explanation {
-    pub source: Source,
-    pub name: String,
-    #[serde(rename = "type")]
-    pub query_type: String,
-    pub client: IpAddr,
-    pub resolver: Option<IpAddr>,
-    pub service: String,
-    pub serial: Option<u32>,
-    pub class: String,
-    /// 2 if the service gives the second-choice cluster, else 1.
-    #[serde(default)]
-    pub choice: u8,
-    pub ttl: u32,
-    pub network: Network,
-    pub rule: Option<Rule>,
-    /// Of this network and class.
-    pub demand: f64,
-    pub load_unit: Unit,
-    pub outcome: Outcome,
-    /// The largest share first. More than one means that the demand is split.
-    pub answers: Vec<Answer>,
-    /// The name servers that the resolver is referred to. Empty unless the service refers.
-    #[serde(default)]
-    pub referral: Vec<ReferredNode>,
-    /// The data of the service's HTTPS record, as in a zone file.
-    pub https: Option<String>,
-    /// Best first.
-    pub clusters: Vec<Candidate>,
-    pub round_trips: Vec<HeldRoundTrip>,
-    /// Those that bear on this class.
-    pub drains: Vec<DrainStatus>,
-    /// Empty unless it was asked.
-    pub why_not: Vec<Finding>,
-    /// One for each answer. Empty unless a path was given.
-    #[serde(default)]
-    pub redirects: Vec<Redirect>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[schemars(rename = "ExplanationSource")]
-pub enum Source {
-    Router,
-    /// As if every server were healthy and no one else were asking.
-    Files,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Network {
-    pub place: String,
-    pub asn: Option<u32>,
-    /// The file and line, or the table, that placed it.
-    pub origin: String,
-    /// The clients to whom a resolver may give the same answer.
-    pub scope: String,
-    /// The client's address is private and not in the map, so this is the resolver's network.
-    pub is_resolvers: bool,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Rule {
-    #[serde(rename = "match")]
-    pub matched: String,
-    pub at: String,
-    pub only: bool,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Outcome {
-    Steered,
-    /// The service has no address of this type for anyone.
-    NoData,
-    /// Nothing is healthy, and the answer is as if everything were.
-    DownServe,
-    /// Nothing is healthy, and the answer is the service's fallback addresses.
-    DownFallback,
-    /// Nothing is healthy, or the client may use no cluster with an address of this type.
-    Servfail,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct Answer {
-    /// `None` for fallback addresses.
-    pub cluster: Option<String>,
-    pub share: f64,
-    pub addresses: Vec<IpAddr>,
-    /// In place of addresses, if the cluster is a host.
-    pub cname: Option<String>,
-}
 
 #[derive(Debug, thiserror::Error)]
 pub enum NotSteered {
@@ -199,7 +99,7 @@ pub(super) fn explain(
     let trace = round.explain(&ask);
     let map = &round.steering.map;
     let Located { network: network_id, scope } = map.locate_client(ask.resolver, ask.subnet);
-    let (network, is_resolvers) = (map.network(network_id), map.locate(client).network != network_id);
+    let (network, of_resolver) = (map.network(network_id), map.locate(client).network != network_id);
     // With the servers that have joined.
     let roster = &*round.steering.config;
     let mut drains = draining::list(roster, drains, unix_time());
@@ -215,7 +115,7 @@ pub(super) fn explain(
         class: service.class,
         serial,
         network: network_id,
-        located: if is_resolvers { ask.resolver } else { client },
+        located: if of_resolver { ask.resolver } else { client },
         is_down: trace.as_ref().is_some_and(|trace| trace.is_down),
     };
     let candidates = trace.iter().flat_map(|trace| &trace.candidates);
@@ -240,7 +140,7 @@ pub(super) fn explain(
             asn: network.asn,
             origin: map.origin(network_id, scene.located),
             scope: Prefix::new(client, scope).map_or_else(|_| client.to_string(), |prefix| prefix.to_string()),
-            is_resolvers,
+            of_resolver,
         },
         rule: map.rule(network_id, service.class).map(|rule| Rule::new(rule, config)),
         demand: trace.map_or(0.0, |trace| trace.demand),
@@ -306,20 +206,5 @@ impl Scene<'_> {
         let progress = if drain.progress < 1.0 { format!("{:.0}% ", drain.progress * 100.0) } else { String::new() };
         let reason = drain.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
         Some(format!("{progress}drained ({}{reason})", drain.target))
-    }
-}
-
-impl Rule {
-    fn new(WinningRule { matched, position, only }: WinningRule, config: &Config) -> Self {
-        let text = match &matched.selector {
-            Selector::Prefix(prefix) => prefix.to_string(),
-            Selector::Asn(asn) => format!("asn:{asn}"),
-            Selector::Region { country, region } => format!("region:{}-{region}", country.escape_ascii()),
-            Selector::Country(code) => format!("country:{}", code.escape_ascii()),
-            Selector::Continent(code) => format!("continent:{}", code.escape_ascii()),
-            Selector::Default => "default".to_owned(),
-        };
-        // The map may be older than the config, in which the rule may have moved to another line.
-        Self { matched: text, at: config.rules[position.0].matches[position.1].span.to_string(), only }
     }
 }

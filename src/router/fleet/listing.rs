@@ -23,7 +23,7 @@ impl Fleet {
             role: beat.role,
             version: beat.version.clone(),
             silent,
-            heard_seconds: heard.as_secs_f64(),
+            message_age_seconds: heard.as_secs_f64(),
             lag_seconds: beat.lag.map(|lag| lag.as_secs_f64()),
             differs: beat.fingerprint.differences(&standard),
             judges: !silent && (beat.ballot.reaches_any() || !any_reaches),

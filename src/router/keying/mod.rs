@@ -33,7 +33,7 @@ pub struct DnssecStatus {
     /// For listed names, and for names that the asker invented.
     pub signatures: Vec<SignatureCounts>,
     /// Of the signatures that were sent in the last minute.
-    pub greatest_signature_age_seconds: u32,
+    pub signature_age_seconds: u32,
 }
 
 /// Since the start.
@@ -88,7 +88,7 @@ impl Keying {
         DnssecStatus {
             zones: self.custody().reports(unix_time().as_secs()),
             signatures: Subject::NAMED.map(of).into(),
-            greatest_signature_age_seconds: counts.greatest_age,
+            signature_age_seconds: counts.greatest_age,
         }
     }
 

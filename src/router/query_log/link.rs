@@ -5,13 +5,14 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
-use std::time::{Duration, Instant, UNIX_EPOCH};
+use std::time::{Duration, Instant};
 
 use socket2::{Domain, SockAddr, Socket, Type};
 
 use super::frames::{self, Control};
 use crate::config::{Config, LogOutput};
 use crate::input::{Diagnostic, Diagnostics};
+use crate::system::unix_time;
 
 /// The log says who asked for what, so it is not for every user.
 const FILE_MODE: u32 = 0o640;
@@ -136,7 +137,7 @@ fn set_aside(path: &Path) -> io::Result<()> {
         return Err(io::Error::other("the file holds something other than dnstap; move it away"));
     }
     let path = fs::canonicalize(path)?;
-    fs::rename(&path, path.with_added_extension(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros().to_string()))
+    fs::rename(&path, path.with_added_extension(unix_time().as_micros().to_string()))
 }
 
 fn starts_as_dnstap(path: &Path) -> io::Result<bool> {

@@ -1,11 +1,10 @@
 //! How a reload ended, and the record of all so far.
 
-use std::time::SystemTime;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::input::Diagnostics;
+use crate::system::unix_time;
 
 /// A reload that is in force.
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -70,7 +69,7 @@ impl From<&Diagnostics> for ReloadError {
 
 impl ReloadStatus {
     pub(super) fn at_start() -> Self {
-        let record = ReloadRecord { last_success_time: unix_now(), ..ReloadRecord::default() };
+        let record = ReloadRecord { last_success_time: unix_time().as_secs_f64(), ..ReloadRecord::default() };
         Self { config: record.clone(), map: record }
     }
 
@@ -79,7 +78,7 @@ impl ReloadStatus {
     }
 
     pub(super) fn note(&mut self, kind: Kind, result: &Result<Reloaded, ReloadError>) {
-        let now = unix_now();
+        let now = unix_time().as_secs_f64();
         let record = match kind {
             Kind::Config => &mut self.config,
             Kind::Map => &mut self.map,
@@ -93,8 +92,4 @@ impl ReloadStatus {
             (self.map.error, self.map.last_success_time) = (None, now);
         }
     }
-}
-
-fn unix_now() -> f64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }

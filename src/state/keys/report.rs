@@ -16,11 +16,11 @@ pub struct ZoneReport {
     pub files: String,
     pub stage: Stage,
     /// When the stage began, if that is known.
-    pub stage_since: Option<u64>,
+    pub stage_time: Option<u64>,
     /// What the operator is to do next.
     pub next_step: String,
     /// From when that is safe; null if it waits for no time.
-    pub safe_at: Option<u64>,
+    pub safe_time: Option<u64>,
     /// Why this node answers SERVFAIL for the zone; null if it answers.
     pub refused: Option<String>,
     /// The DS records that the parent should have now, as in a zone file.
@@ -140,7 +140,7 @@ impl SignedZone {
         let is_held = self.is_held(fleet, now);
         let keys: Vec<_> = self.schedule.keys().iter().map(|key| self.key_report(key, is_held, now)).collect();
         let lacking = fleet.map(|fleet| fleet.lacking(self, now)).unwrap_or_default();
-        let (stage, stage_since, safe_at, next_step) = self.standing(fleet, is_held, now);
+        let (stage, stage_time, safe_time, next_step) = self.standing(fleet, is_held, now);
         let mut ds: Vec<_> = keys.iter().filter(|key| key.in_cds).filter_map(|key| key.ds.clone()).collect();
         // Without CDS the parent keeps what it has.
         if ds.is_empty() && stage != Stage::Withdrawn {
@@ -150,9 +150,9 @@ impl SignedZone {
             zone: self.name.clone(),
             files: self.folder.pattern(),
             stage,
-            stage_since,
+            stage_time,
             next_step,
-            safe_at,
+            safe_time,
             refused: fleet.and_then(|fleet| fleet.refusal(self)),
             ds,
             keys,
@@ -192,12 +192,12 @@ impl SignedZone {
         };
         // Until then a cache may hold unsigned records, which a DS would make bogus.
         let is_first = !schedule.keys().iter().any(|key| key.timing.has_stopped(now));
-        let safe_at = key.timing.activate.map(|time| time + self.wait).filter(|&time| is_first && time > now);
-        let step = match safe_at {
+        let safe_time = key.timing.activate.map(|time| time + self.wait).filter(|&time| is_first && time > now);
+        let step = match safe_time {
             Some(_) => "give the parent the DS".to_owned(),
             None => format!("none, if the parent has the DS; `usher dnssec roll {name}` replaces the key"),
         };
-        (Stage::Signed, key.timing.activate, safe_at, step)
+        (Stage::Signed, key.timing.activate, safe_time, step)
     }
 
     fn key_report(&self, file: &KeyFile, is_held: bool, now: u64) -> KeyReport {

@@ -127,7 +127,7 @@ impl Operation {
         if !is_forced {
             refuse_shortfall(&report)?;
             let Some(confirmed) = schedule.confirmation(now) else {
-                let from = report.safe_at.map(|time| format!(", which is safe from {}", show_time(time)));
+                let from = report.safe_time.map(|time| format!(", which is safe from {}", show_time(time)));
                 bail!("the roll of {name} is not confirmed; first {}{}", report.next_step, from.unwrap_or_default());
             };
             self.refuse_before(Some(confirmed.settled_at), "a cache may hold the old DS")?;
@@ -218,8 +218,8 @@ impl Operation {
         Ok(())
     }
 
-    fn refuse_before(&self, safe_at: Option<u64>, risk: &str) -> anyhow::Result<()> {
-        let Some(time) = safe_at.filter(|&time| time > self.now) else { return Ok(()) };
+    fn refuse_before(&self, safe_time: Option<u64>, risk: &str) -> anyhow::Result<()> {
+        let Some(time) = safe_time.filter(|&time| time > self.now) else { return Ok(()) };
         let left = humantime::format_duration(std::time::Duration::from_secs(time - self.now));
         bail!("this step is not safe until {}, in {left}: {risk}; --force takes it anyway", show_time(time))
     }

@@ -215,7 +215,7 @@ fn roll_in_a_fleet_waits_for_the_last_node_and_leaves_behind_one_that_missed_it(
     b.copy_keys_from(&a);
     b.sync(store, late);
     let report = a.sync(store, late);
-    assert_eq!((report.ds, report.safe_at, report.lacking), (old.clone(), Some(late + WAIT), vec![]));
+    assert_eq!((report.ds, report.safe_time, report.lacking), (old.clone(), Some(late + WAIT), vec![]));
     assert_ne!(a.sync(store, late + WAIT).ds, old);
 
     a.at(late + WAIT).confirm(0, false).unwrap();

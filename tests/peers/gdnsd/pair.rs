@@ -46,9 +46,9 @@ impl Pair {
             assert_eq!(self.router.send(&self.router.token(), "DELETE", &path, "").status, 200);
         }
         // A cluster gets its units back with the next allocation, and the one in hand may know only the first undrains.
-        let completed = || self.router.get("/api/v1/status").json()["allocation"]["completed"].as_u64().unwrap();
-        let before = completed();
-        wait_until("an allocation that began after the last undrain", || completed() >= before + 2);
+        let succeeded = || self.router.get("/api/v1/status").json()["allocation"]["succeeded"].as_u64().unwrap();
+        let before = succeeded();
+        wait_until("an allocation that began after the last undrain", || succeeded() >= before + 2);
         wait_until("both to undrain", || self.ask(witness).iter().all(|answer| *answer != drained));
     }
 

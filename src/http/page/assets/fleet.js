@@ -105,7 +105,7 @@ function row(node, isCurrent, lags) {
       role === "leader" && !silent ? h("strong", {}, name) : name,
       silent ? badge("down", "silent") : badge(LOOKS[role], role),
       current(lags ? badge("degraded", lag) : lag),
-      isCurrent ? "this node" : `${duration(node.heard_seconds)} ago`,
+      isCurrent ? "this node" : `${duration(node.message_age_seconds)} ago`,
       current(differs.length > 0 ? badge("degraded", differs.join(", ")) : "no"),
       current(node.judges ? "yes" : badge("degraded", "no")),
       node.version,
