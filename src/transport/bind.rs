@@ -20,6 +20,9 @@ const TCP_SEND_BUFFER_BYTES: usize = 64 << 10;
 /// Linux's default for `net.core.somaxconn`, which caps it.
 const TCP_BACKLOG: libc::c_int = 4096;
 
+/// Half of the descriptors are left to probes, files and the API, however many clients connect.
+const DESCRIPTOR_PARTS: usize = 2;
+
 /// The free TCP port that the kernel picks for port 0 is now and then taken for UDP.
 const FREE_PORT_ATTEMPTS: usize = 16;
 
@@ -50,7 +53,7 @@ pub struct BindError {
 impl Listeners {
     /// Uses the given `sockets` where they fit, and notes there all that it uses.
     pub fn bind(dns: &config::Dns, sockets: &mut Sockets) -> Result<Self, BindError> {
-        let limits = fit_limits(dns.tcp, system::raise_descriptor_limit());
+        let limits = fit_limits(dns.tcp, "TCP", DESCRIPTOR_PARTS, system::raise_descriptor_limit());
         let workers = dns.threads.unwrap_or_else(|| thread::available_parallelism().map_or(1, NonZero::get));
         let proxies = Proxies::new(&dns.proxies);
         let mut listeners =
@@ -172,13 +175,13 @@ impl BindError {
     }
 }
 
-/// Leaves half of the descriptors to probes, files and the API, however many clients connect.
-fn fit_limits(limits: config::Tcp, descriptors: usize) -> config::Tcp {
-    let max_connections = limits.max_connections.min(descriptors / 2);
+/// Lets connections of this `kind` take at most one of so many `parts` of the descriptors.
+pub(super) fn fit_limits(limits: config::Tcp, kind: &str, parts: usize, descriptors: usize) -> config::Tcp {
+    let max_connections = limits.max_connections.min(descriptors / parts);
     if max_connections < limits.max_connections {
         tracing::warn!(
-            "a limit of {descriptors} open files allows {max_connections} TCP connections, not {}; raise it with \
-             `LimitNOFILE=` or `ulimit -n`",
+            "a limit of {descriptors} open files allows {max_connections} {kind} connections, not {}; raise it \
+             with `LimitNOFILE=` or `ulimit -n`",
             limits.max_connections
         );
     }
@@ -261,7 +264,7 @@ mod tests {
     #[test]
     fn connections_never_take_more_than_half_of_the_descriptors() {
         let limits = config::Tcp { max_connections: 900, max_connections_per_client: 9, idle_timeout: Duration::MAX };
-        assert_eq!(fit_limits(limits, 1024).max_connections, 512);
-        assert_eq!(fit_limits(limits, 4096).max_connections, 900);
+        assert_eq!(fit_limits(limits, "TCP", DESCRIPTOR_PARTS, 1024).max_connections, 512);
+        assert_eq!(fit_limits(limits, "TCP", DESCRIPTOR_PARTS, 4096).max_connections, 900);
     }
 }

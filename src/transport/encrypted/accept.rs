@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 use std::sync::Arc;
-use std::time::Duration;
 
 use rustls::ServerConfig;
 use tokio::net::{TcpListener, TcpStream};
@@ -11,9 +10,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::session::{Session, Sessions};
-
-/// After a failed `accept` the listener is still ready, so without a pause the loop would spin.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(10);
+use crate::transport::tcp::ACCEPT_PAUSE;
 
 pub(super) async fn run(
     listener: TcpListener,

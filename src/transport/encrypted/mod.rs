@@ -23,7 +23,7 @@ use tokio::sync::watch;
 use tokio::task::LocalSet;
 
 use self::session::Sessions;
-use super::bind::{BindError, listen, listen_for_quic};
+use super::bind::{BindError, fit_limits, listen, listen_for_quic};
 use super::counters::Counters;
 use super::phase::{LINGER, Phase, Phases};
 use super::pulse::Pulse;
@@ -31,6 +31,9 @@ use super::respond::Respond;
 use super::sockets::{Purpose, Sockets};
 use crate::tls::Identity;
 use crate::{config, system};
+
+/// Plain TCP may take half of the descriptors, so a quarter leaves another to probes, files and the API.
+const DESCRIPTOR_PARTS: usize = 4;
 
 /// Bound sockets that nothing reads yet.
 pub struct EncryptedListeners {
@@ -55,7 +58,7 @@ impl EncryptedListeners {
             https: bind_each(&config.https, Purpose::Https, |address| listen(Purpose::Https, address, sockets))?,
             quic: bind_each(&config.quic, Purpose::Quic, |address| listen_for_quic(address, sockets))?,
             identity,
-            limits: fit_limits(config.limits, system::raise_descriptor_limit()),
+            limits: fit_limits(config.limits, "encrypted", DESCRIPTOR_PARTS, system::raise_descriptor_limit()),
         })
     }
 
@@ -142,17 +145,4 @@ fn bind_each<S: AsFd>(
         Ok(socket)
     };
     addresses.iter().map(bind_one).collect()
-}
-
-/// Plain TCP may take half of the descriptors, so this leaves a quarter to probes, files and the API.
-fn fit_limits(limits: config::Tcp, descriptors: usize) -> config::Tcp {
-    let max_connections = limits.max_connections.min(descriptors / 4);
-    if max_connections < limits.max_connections {
-        tracing::warn!(
-            "a limit of {descriptors} open files allows {max_connections} encrypted connections, not {}; raise it \
-             with `LimitNOFILE=` or `ulimit -n`",
-            limits.max_connections
-        );
-    }
-    config::Tcp { max_connections, ..limits }
 }

@@ -27,7 +27,7 @@ use super::respond::Respond;
 use crate::{config, system};
 
 /// After a failed `accept` the listener is still ready, so without a pause the loop would spin.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(10);
+pub(super) const ACCEPT_PAUSE: Duration = Duration::from_millis(10);
 
 /// After the lingering, the time for a client in mid-conversation to get a last reply and an orderly close.
 const LAST_CALL: Duration = Duration::from_secs(1);
