@@ -92,13 +92,14 @@ pub struct ObservedRoundTrip {
 impl Observed {
     pub fn rows(&self) -> anyhow::Result<Vec<Row>> {
         let row = |unit: &ObservedDemand| {
-            ensure!((0.0..=MAX_CAPACITY).contains(&unit.demand), "it is out of range");
+            ensure!(unit.demand >= 0.0, "it is negative");
             let key = unit.network.as_deref().map(|key| u64::from_str_radix(key, 16)).transpose()?;
             Ok(Row {
                 prefix: unit.prefix.parse()?,
                 written: unit.prefix.clone(),
                 class: unit.class.clone(),
-                demand: unit.demand,
+                // Absurd reports can teach a router more than that, and that is when an operator needs a drain.
+                demand: unit.demand.min(MAX_CAPACITY),
                 family: Some(unit.address_type.into()),
                 network: key.map(|key| KnownNetwork { key, is_one_block: unit.one_block }),
             })

@@ -107,6 +107,21 @@ fn drain_that_the_rest_cannot_carry_needs_force() {
 }
 
 #[test]
+fn absurd_reports_keep_no_drain_from_being_previewed() {
+    let router = sites::roomy();
+    wait_until("a demand beyond any capacity", || {
+        mainz(&router);
+        for server in ["fra-1", "fra-2"] {
+            let report = json!({"cluster": "fra", "server": server, "load": 1e15});
+            assert_eq!(router.post("/api/v1/reports", &report.to_string()).status, 204);
+        }
+        router.get("/api/v1/demand").json()["demand"][0]["demand"].as_f64() > Some(1e15)
+    });
+    let response = send(&router, "PUT", "fra?force=true", "");
+    assert!(response.status == 200 && response.json()["preview"]["moves"][0]["from"] == "fra", "{response:?}");
+}
+
+#[test]
 fn last_cluster_needs_force_even_without_demand_and_while_the_others_are_on_ramps() {
     let router = sites::roomy();
     for cluster in ["ams", "nyc"] {
