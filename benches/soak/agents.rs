@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use fastrand::Rng;
 use serde_json::{Value, json};
 
@@ -61,7 +61,8 @@ impl Agents<'_> {
             (0..count).try_for_each(|_| {
                 self.run.pause(INTERVAL.saturating_sub(last_round.elapsed()))?;
                 let span = std::mem::replace(&mut last_round, Instant::now()).elapsed();
-                self.round(span, lie)
+                self.round(span, lie);
+                Ok(())
             })
         };
         deck(LIES, random.fork()).try_for_each(|(kind, lie)| {
@@ -83,33 +84,32 @@ impl Agents<'_> {
     }
 
     /// A server's true load is the answers a second that named it first.
-    fn round(&self, span: Duration, lie: Option<(usize, Lie)>) -> Result<()> {
+    fn round(&self, span: Duration, lie: Option<(usize, Lie)>) {
         let load = |server: usize| self.tally.visits[server].swap(0, Relaxed) as f64 / span.as_secs_f64();
         for (cluster, (name, _)) in CLUSTERS.iter().enumerate() {
             let lie = lie.filter(|&(liar, _)| liar == cluster).map(|(_, lie)| lie);
             if cluster != DETAILED {
                 let load: f64 = servers_of(cluster).map(load).sum();
-                self.tell(cluster, json!({ "cluster": name, "load": load, "healthy": true }), lie)?;
+                self.tell(cluster, json!({ "cluster": name, "load": load, "healthy": true }), lie);
                 continue;
             }
             // The spare has no agent, as not every version of the config has it.
             for (index, server) in (servers_of(cluster).start..spare_of(cluster)).enumerate() {
                 let report =
                     json!({ "cluster": name, "server": address(server), "load": load(server), "healthy": true });
-                self.tell(cluster, report, lie.filter(|&lie| lie != Lie::Alarm || index == 0))?;
+                self.tell(cluster, report, lie.filter(|&lie| lie != Lie::Alarm || index == 0));
             }
         }
-        Ok(())
     }
 
-    fn tell(&self, cluster: usize, mut report: Value, lie: Option<Lie>) -> Result<()> {
+    fn tell(&self, cluster: usize, mut report: Value, lie: Option<Lie>) {
         let mut set = |field: &str, value: Value, status: u16| {
             report[field] = value;
             status
         };
         let expected = match lie {
             None => 204,
-            Some(Lie::Silent) => return Ok(()),
+            Some(Lie::Silent) => return,
             Some(Lie::Absurd) => set("load", 1e15.into(), 204),
             Some(Lie::OutOfRange) => set("load", 1e300.into(), 422),
             Some(Lie::Zero) => set("load", 0.into(), 204),
@@ -124,9 +124,9 @@ impl Agents<'_> {
         let (token, body) = (token(cluster), report.to_string());
         for node in &self.fleet.nodes {
             let response = node.if_live(|router| router.send(&token, "POST", "/api/v1/reports", &body));
-            let is_right = response.as_ref().is_none_or(|it| [expected, BUSY].contains(&it.status));
-            ensure!(is_right, "{} should answer {body} with {expected}: {response:?}", node.name);
+            if let Some(response) = response.filter(|it| ![expected, BUSY].contains(&it.status)) {
+                self.run.fail(&format!("{} should answer {body} with {expected}: {response:?}", node.name));
+            }
         }
-        Ok(())
     }
 }

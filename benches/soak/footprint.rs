@@ -4,8 +4,20 @@ use std::fs;
 
 use anyhow::{Context, Result};
 
-/// What is measured, and how much the late median may exceed the early one: a share of that, and a number.
-const MEASURES: [(&str, f64, u64); 3] = [("memory, KiB", 0.1, 2048), ("descriptors", 0.0, 4), ("threads", 0.0, 2)];
+/// Descriptors and threads come and go with probes, requests and allocations. A leak raises their floor.
+const MEASURES: [Measure; 3] = [
+    Measure { name: "memory, KiB", percentile: 50, percent_more: 10, and_more: 2048 },
+    Measure { name: "descriptors", percentile: 10, percent_more: 0, and_more: 3 },
+    Measure { name: "threads", percentile: 10, percent_more: 0, and_more: 2 },
+];
+
+/// The value that stands for a window of samples, and how much the late one may exceed the early one.
+struct Measure {
+    name: &'static str,
+    percentile: usize,
+    percent_more: u64,
+    and_more: u64,
+}
 
 /// In the order of [`MEASURES`].
 #[derive(Clone, Copy)]
@@ -34,14 +46,14 @@ pub struct Trend {
 /// Holds the last fifth of the samples against the second. The first is the warm-up.
 pub fn trends(samples: &[Footprint]) -> Vec<Trend> {
     let fifth = samples.len() / 5;
-    let trend = |(index, (name, share, number)): (usize, (&'static str, f64, u64))| {
-        let median = |window: &[Footprint]| {
+    let trend = |(index, Measure { name, percentile, percent_more, and_more }): (usize, _)| {
+        let level = |window: &[Footprint]| {
             let mut values: Vec<_> = window.iter().map(|sample| sample.0[index]).collect();
             values.sort_unstable();
-            values.get(fifth / 2).copied()
+            values.get(fifth * percentile / 100).copied()
         };
-        let (early, late) = (median(&samples[fifth..2 * fifth])?, median(&samples[samples.len() - fifth..])?);
-        Some(Trend { name, early, late, limit: early + (early as f64 * share) as u64 + number })
+        let (early, late) = (level(&samples[fifth..2 * fifth])?, level(&samples[samples.len() - fifth..])?);
+        Some(Trend { name, early, late, limit: early + early * percent_more / 100 + and_more })
     };
     MEASURES.into_iter().enumerate().filter_map(trend).collect()
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use fastrand::Rng;
 
 use crate::fleet::{Fleet, STEADY};
@@ -74,7 +74,9 @@ impl Operator<'_> {
                 self.fleet.write(node, &router.folder, node.oldest_version());
                 response
             })?;
-            ensure!(response.status == 422, "{} did not refuse the {kind}: {response:?}", node.name);
+            if response.status != 422 {
+                self.run.fail(&format!("{} did not refuse the {kind}: {response:?}", node.name));
+            }
         }
         Ok(())
     }
@@ -118,8 +120,9 @@ impl Operator<'_> {
             let response = node.with(|router| router.send(&router.token(), method, &path, ""))?;
             self.run.note(&format!("{} answered {method} {path} with {}", node.name, response.status));
             match response.status {
+                200 | 503 => {}
                 409 if !path.contains('?') => path += "?force=true",
-                status => ensure!([200, 503].contains(&status), "{method} {path} at {}: {response:?}", node.name),
+                _ => self.run.fail(&format!("{method} {path} at {}: {response:?}", node.name)),
             }
             Ok(response.status == 200)
         })
