@@ -21,6 +21,8 @@ mod input;
 mod map;
 mod plan;
 mod router;
+#[cfg(test)]
+mod samples;
 mod simulate;
 mod state;
 mod steering;

@@ -61,25 +61,4 @@ mod tests {
         assert!(matches!(serde_json::from_str(r#"{"stage": "prepared", "later": 1}"#), Ok(Progress::Prepared)));
         serde_json::from_str::<Legacy>(r#"{"later": [1], "control": {"later": 1}}"#).unwrap();
     }
-
-    /// Releases in the field send this, so it must stay readable, and none of it may be passed over.
-    #[test]
-    fn legacy_of_version_1_is_read_whole() {
-        let text = r#"{
-            "servers": {
-                "joined": [{"cluster": "fra", "name": "a", "has_passed": true,
-                    "announcement": {"ipv4": "192.0.2.1", "ipv6": null, "weight": 1.0, "pool": "default"}}],
-                "verdicts": [{"question": "Icmp", "address": "192.0.2.1", "healthy": false, "last_error": "no reply",
-                    "since": {"secs_since_epoch": 1, "nanos_since_epoch": 0}, "streak": 1}]},
-            "heard": [{"cluster": "fra", "server": "a", "age": {"secs": 1, "nanos": 0}, "alarm": "disk"}],
-            "control": {
-                "demand": {"classes": {"default": {"scale": 2.0, "units": [[7, false, 1.5, null]]}}, "clusters": {"fra": 0.0}},
-                "loads": [{"cluster": "fra", "server": null, "load": 9.0, "classes": [["default", 9.0]],
-                    "since_arrival": {"secs": 1, "nanos": 0}, "age": {"secs": 0, "nanos": 0}}],
-                "serials": [["fra", "web", 212, 40.0, 3]]},
-            "round_trips": "{\"version\":1,\"measurements\":[]}",
-            "upgrades": {"succeeded": 1, "failed": 0, "in_progress": true, "last_attempt_time": 1.0, "error": null}}"#;
-        let legacy: Legacy = serde_json::from_str(text).unwrap();
-        assert_eq!(serde_json::to_value(legacy).unwrap(), serde_json::from_str::<serde_json::Value>(text).unwrap());
-    }
 }

@@ -17,6 +17,8 @@ mod channel;
 mod messages;
 mod predecessor;
 mod running;
+#[cfg(test)]
+mod samples;
 mod successor;
 
 pub use predecessor::{Handover, Program};

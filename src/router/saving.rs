@@ -1,14 +1,15 @@
-//! Saves the joined servers and what the control loop has learned, on a thread of its own, so that a slow disk never delays a step.
+//! Saves the joined servers and the learned demand on a thread of its own, so that a slow disk never delays a step.
 
 use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use super::snapshot::Generation;
 use crate::control::{Control, Learned};
-use crate::state::{StateDir, load_demand, save_demand};
+use crate::state::StateDir;
+use crate::system::unix_time;
 
 /// A crash loses at most this much learning, which is less than steady rates are averaged over.
 const PERIOD: Duration = Duration::from_secs(30);
@@ -22,10 +23,10 @@ pub(super) struct Saver {
 impl Saver {
     /// Gives `control` what was saved last.
     pub fn restore(generation: &Generation, control: &mut Control) {
-        match load_demand(&StateDir::new(&generation.tables.config.state_dir), SystemTime::now()) {
+        match StateDir::new(&generation.tables.config.state_dir).read_demand(unix_time()) {
             Ok(Some(learned)) => control.restore(&learned),
             Ok(None) => {}
-            Err(error) => tracing::warn!("{error}"),
+            Err(error) => tracing::warn!(%error, "demand is measured anew"),
         }
     }
 
@@ -43,7 +44,7 @@ impl Saver {
                 members_failed = failure.is_some();
 
                 let Some(learned) = learned else { continue };
-                let failure = save_demand(&folder, &learned, SystemTime::now()).err();
+                let failure = folder.write_demand(&learned, unix_time()).err();
                 let failure = failure.filter(|error| !error.is_due_to_upgrade());
                 if let Some(error) = failure.as_ref().filter(|_| !demand_failed) {
                     tracing::warn!(%error, "learned demand will not survive a restart");

@@ -6,30 +6,26 @@
 #[cfg(test)]
 mod tests;
 
-use std::fs::{self, File, TryLockError};
-use std::io::{self, ErrorKind, Read};
-use std::path::{Path, PathBuf};
+use std::fs::{File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::exclusion::lock_within;
 use super::fleet_drains::FleetDrains;
 use super::folder::{StateDir, WriteError};
-use super::ownership::lock_within;
+use super::format::{Fault, Format, UnusableFile};
 use crate::control::Drains;
 use crate::system::is_exhaustion;
 
 const COPIES: [&str; 2] = ["drains.json", "drains.copy.json"];
 const LOCK: &str = "drains.lock";
 
-/// Rises when an older release could no longer read the files.
-const VERSION: u32 = 2;
-/// Serves for a node that is in no fleet, so that it can go back to a release without one.
-const SOLITARY_VERSION: u32 = 1;
-
-/// Twice the most drains, with the longest names and reasons, in force and in a fleet's ledgers.
-const MAX_FILE_BYTES: u64 = 96 << 20;
+/// Has room for twice the most drains, with the longest names and reasons, in force and in a fleet's ledgers.
+const FORMAT: Format = Format { version: 1, max_bytes: 96 << 20 };
 
 /// Another process holds the lock for one check and one write, unless it has been stopped.
 const LOCK_PATIENCE: Duration = Duration::from_secs(30);
@@ -46,7 +42,7 @@ pub struct StoredDrains {
 }
 
 /// What each copy holds. `None` is no file.
-pub struct DrainCopies([Result<Option<StoredDrains>, UnusableCopy>; 2]);
+pub struct DrainCopies([Result<Option<StoredDrains>, UnusableFile>; 2]);
 
 /// The sole right, among processes, to change the drains. It ends with the value or the process.
 pub struct DrainsLock<'a> {
@@ -55,30 +51,11 @@ pub struct DrainsLock<'a> {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("{} {fault}", path.display())]
-pub struct UnusableCopy {
-    path: PathBuf,
-    fault: Fault,
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    #[error("cannot be read ({0})")]
-    Unreadable(io::Error),
-    #[error("is damaged ({0})")]
-    Damaged(String),
-    #[error("has format version {0}, and this release reads up to {VERSION}")]
-    Version(u32),
-}
-
-#[derive(Debug, thiserror::Error)]
 #[error("cannot tell what is drained: {0}; restore either file, or move both away to go on with no drains")]
 pub struct UnknownDrains(String);
 
 #[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
 struct Contents<T, F> {
-    version: u32,
     revision: u64,
     checksum: String,
     drains: T,
@@ -86,18 +63,10 @@ struct Contents<T, F> {
     fleet: Option<F>,
 }
 
-#[derive(Deserialize)]
-struct Versioned {
-    version: u32,
-}
-
 impl StateDir {
     /// Needs no lock, and writes nothing.
     pub fn read_drains(&self) -> DrainCopies {
-        DrainCopies(COPIES.map(|name| {
-            let path = self.path_of(name);
-            read(&path).map_err(|fault| UnusableCopy { path, fault })
-        }))
+        DrainCopies(COPIES.map(|name| read(&self.path_of(name))))
     }
 
     pub fn lock_drains(&self) -> Result<DrainsLock<'_>, WriteError> {
@@ -128,7 +97,7 @@ impl DrainCopies {
         }
     }
 
-    pub fn faults(&self) -> impl Iterator<Item = &UnusableCopy> {
+    pub fn faults(&self) -> impl Iterator<Item = &UnusableFile> {
         self.0.iter().filter_map(|copy| copy.as_ref().err())
     }
 
@@ -145,9 +114,8 @@ impl DrainCopies {
 
     /// Whether this user may read neither.
     pub fn are_forbidden(&self) -> bool {
-        self.0.iter().all(|copy| {
-            matches!(copy, Err(UnusableCopy { fault: Fault::Unreadable(error), .. }) if error.kind() == ErrorKind::PermissionDenied)
-        })
+        let is_forbidden = |it: &Fault| matches!(it, Fault::Unreadable(it) if it.kind() == ErrorKind::PermissionDenied);
+        self.0.iter().all(|copy| copy.as_ref().is_err_and(|copy| is_forbidden(&copy.fault)))
     }
 
     /// Whether there is no whole copy, and yet one may hold drains that a later release or another user wrote.
@@ -158,58 +126,26 @@ impl DrainCopies {
 
 impl DrainsLock<'_> {
     /// Returns once both copies are on the disk. A full disk changes neither. A copy that cannot be used is not lost,
-    /// but kept as `NAME.damaged-N`.
+    /// but kept aside.
     pub fn write(&self, stored: &StoredDrains) -> Result<(), WriteError> {
-        for UnusableCopy { path, .. } in self.folder.read_drains().faults() {
-            keep_aside(path).map_err(|cause| WriteError { path: path.clone(), cause })?;
-        }
+        self.folder.read_drains().faults().try_for_each(UnusableFile::keep_aside)?;
         let StoredDrains { revision, drains, fleet } = stored;
-        let (version, fleet) = (if fleet.is_some() { VERSION } else { SOLITARY_VERSION }, fleet.as_ref());
-        let contents = Contents { version, revision: *revision, checksum: checksum(stored), drains, fleet };
-        let text = serde_json::to_string_pretty(&contents).expect("keys are text") + "\n";
-        self.folder.write_copies(&COPIES, text.as_bytes())
+        let contents = Contents { revision: *revision, checksum: checksum(stored), drains, fleet: fleet.as_ref() };
+        self.folder.write_copies(&COPIES, FORMAT.encode_pretty(&contents).as_bytes())
     }
 }
 
-fn read(path: &Path) -> Result<Option<StoredDrains>, Fault> {
-    let mut bytes = Vec::new();
-    match File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)) {
-        // A link that leads nowhere stands for a file that is lost.
-        Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => return Ok(None),
-        Err(error) if error.kind() == ErrorKind::NotADirectory => return Ok(None),
-        result => result.map_err(Fault::Unreadable)?,
-    };
-    // Not serde's message, which may quote the file.
-    let damaged = |error: serde_json::Error| Fault::Damaged(format!("line {} is not as usher wrote it", error.line()));
-    let Versioned { version } = serde_json::from_slice(&bytes).map_err(damaged)?;
-    if ![SOLITARY_VERSION, VERSION].contains(&version) {
-        return Err(Fault::Version(version));
-    }
-    let contents: Contents<Drains, FleetDrains> = serde_json::from_slice(&bytes).map_err(damaged)?;
-    let stored = StoredDrains { revision: contents.revision, drains: contents.drains, fleet: contents.fleet };
-    if contents.checksum != checksum(&stored) {
-        return Err(Fault::Damaged("its checksum is wrong".to_owned()));
+fn read(path: &Path) -> Result<Option<StoredDrains>, UnusableFile> {
+    let Some(Contents { revision, checksum: written, drains, fleet }) = FORMAT.read(path)? else { return Ok(None) };
+    let stored = StoredDrains { revision, drains, fleet };
+    if written != checksum(&stored) {
+        return Err(UnusableFile { path: path.to_owned(), fault: Fault::Damaged("its checksum is wrong".to_owned()) });
     }
     Ok(Some(stored))
 }
 
-/// Of the compact JSON, so that white space does not count.
+/// Of the compact JSON, so that white space does not count. A field that is added must be left out while it has its
+/// default, or the checksum of every earlier file would be wrong.
 fn checksum(stored: &StoredDrains) -> String {
     format!("{:016x}", xxh3_64(&serde_json::to_vec(stored).expect("keys are text")))
-}
-
-/// The file stays in its place too, so that a crash before the next write cannot leave a folder without drains.
-fn keep_aside(path: &Path) -> io::Result<()> {
-    let bytes = fs::read(path).ok();
-    for number in 1.. {
-        let aside = path.with_added_extension(format!("damaged-{number}"));
-        if aside.symlink_metadata().is_err() {
-            return fs::hard_link(path, &aside).or_else(|_| fs::copy(path, &aside).map(drop));
-        }
-        // An earlier write has kept it, and then failed.
-        if fs::read(&aside).ok() == bytes {
-            break;
-        }
-    }
-    Ok(())
 }

@@ -2,14 +2,15 @@
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, fchown};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use super::ownership::{Occupied, StateLock, leave_to_write};
+use super::exclusion::{Occupied, StateLock, leave_to_write};
+use super::owner::Owner;
 
 /// The folder holds secrets, so only its owner may look.
 const FOLDER_MODE: u32 = 0o700;
-const FILE_MODE: u32 = 0o600;
+pub(super) const FILE_MODE: u32 = 0o600;
 
 #[derive(Debug, Clone)]
 pub struct StateDir(PathBuf);
@@ -25,12 +26,7 @@ impl WriteError {
     pub fn kind(&self) -> io::ErrorKind {
         self.cause.kind()
     }
-}
 
-/// Gives a finished draft its real name.
-type Publish = fn(&Path, &Path) -> io::Result<()>;
-
-impl WriteError {
     /// The folder is another process's, for the moment or for good.
     pub fn is_due_to_upgrade(&self) -> bool {
         self.cause.get_ref().is_some_and(|cause| cause.is::<Upgrading>())
@@ -40,6 +36,9 @@ impl WriteError {
 #[derive(Debug, thiserror::Error)]
 #[error("the router is being upgraded")]
 struct Upgrading;
+
+/// Gives a finished draft its real name.
+type Publish = fn(&Path, &Path) -> io::Result<()>;
 
 impl StateDir {
     pub fn new(path: &Path) -> Self {
@@ -58,15 +57,20 @@ impl StateDir {
 
     /// Returns once `contents` are on the disk.
     pub fn write(&self, name: &str, contents: &[u8]) -> Result<(), WriteError> {
+        self.write_for(None, name, contents)
+    }
+
+    /// The same, for another `owner` than the folder's.
+    pub(super) fn write_for(&self, owner: Option<Owner>, name: &str, contents: &[u8]) -> Result<(), WriteError> {
         let Some(_leave) = leave_to_write() else {
             return Err(WriteError { path: self.path_of(name), cause: io::Error::other(Upgrading) });
         };
-        self.put(name, contents, |draft, path| fs::rename(draft, path))
+        self.put(owner, name, contents, |draft, path| fs::rename(draft, path))
     }
 
     /// Leaves a file that is there already, so that two processes that make one secret agree on it.
     pub fn create(&self, name: &str, contents: &[u8]) -> Result<(), WriteError> {
-        self.put(name, contents, |draft, path| match fs::hard_link(draft, path) {
+        self.put(None, name, contents, |draft, path| match fs::hard_link(draft, path) {
             // Some file systems have no links.
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => fs::rename(draft, path),
             _ => fs::remove_file(draft),
@@ -82,7 +86,7 @@ impl StateDir {
         };
         let discard = || names.iter().for_each(|name| drop(fs::remove_file(draft(name))));
         discard();
-        for_each(&|name| write_new(&draft(name), contents))
+        for_each(&|name| write_new(&draft(name), self.owner(), contents))
             .and_then(|()| for_each(&|name| fs::rename(draft(name), self.path_of(name))))
             .and_then(|()| self.sync().map_err(|cause| WriteError { path: self.0.clone(), cause }))
             .inspect_err(|_| discard())
@@ -91,45 +95,47 @@ impl StateDir {
     pub(super) fn open_or_create(&self, name: &str) -> io::Result<File> {
         self.make()?;
         let path = self.path_of(name);
-        create_new(&path).or_else(|error| match error.kind() {
+        create_new(&path, self.owner()).or_else(|error| match error.kind() {
             io::ErrorKind::AlreadyExists => File::options().append(true).open(&path),
             _ => Err(error),
         })
     }
 
-    fn put(&self, name: &str, contents: &[u8], publish: Publish) -> Result<(), WriteError> {
+    /// Whom the files and folders that root makes here go to.
+    pub(super) fn owner(&self) -> Option<Owner> {
+        Owner::of_folder(&self.0.join("."))
+    }
+
+    /// Makes a folder in this one.
+    pub(super) fn make_within(&self, name: &str) -> io::Result<()> {
+        self.make()?;
+        Self(self.path_of(name)).make()
+    }
+
+    /// Makes this folder and those above it. Each that is new goes to the owner of the one that it is in, or to `heir`.
+    pub(super) fn make_for(&self, heir: Option<Owner>) -> io::Result<()> {
+        let (false, Some(parent)) = (self.0.join(".").is_dir(), self.0.parent().map(Self::new)) else { return Ok(()) };
+        parent.make_for(heir)?;
+        match DirBuilder::new().mode(FOLDER_MODE).create(&self.0) {
+            Err(_) if self.0.is_dir() => return Ok(()),
+            made => made?,
+        }
+        parent.owner().or(heir).inspect(|owner| owner.take_folder(&self.0));
+        // A power cut would otherwise take the new folder, and all that was synced in it.
+        parent.sync()
+    }
+
+    fn make(&self) -> io::Result<()> {
+        self.make_for(None)
+    }
+
+    fn put(&self, owner: Option<Owner>, name: &str, contents: &[u8], publish: Publish) -> Result<(), WriteError> {
         let (path, draft) = (self.path_of(name), self.path_of(&format!(".{name}.{:016x}", fastrand::u64(..))));
-        self.write_through(&draft, &path, contents, publish).map_err(|cause| {
+        let written = self.make().and_then(|()| write_new(&draft, owner.or_else(|| self.owner()), contents));
+        written.and_then(|()| publish(&draft, &path)).and_then(|()| self.sync()).map_err(|cause| {
             let _ = fs::remove_file(&draft);
             WriteError { path, cause }
         })
-    }
-
-    fn write_through(&self, draft: &Path, path: &Path, contents: &[u8], publish: Publish) -> io::Result<()> {
-        self.make()?;
-        write_new(draft, contents)?;
-        publish(draft, path)?;
-        self.sync()
-    }
-
-    /// Makes a folder in this one. One that root makes goes to the owner of this one, as files do.
-    pub(super) fn make_within(&self, name: &str) -> io::Result<()> {
-        let inner = Self(self.path_of(name));
-        if inner.0.is_dir() {
-            return Ok(());
-        }
-        self.make()?;
-        inner.make()?;
-        give_to_owner(&File::open(&inner.0)?, &inner.0)
-    }
-
-    pub(super) fn make(&self) -> io::Result<()> {
-        if self.0.join(".").is_dir() {
-            return Ok(());
-        }
-        DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(&self.0)?;
-        // A power cut would otherwise take the new folder, and all that was synced in it.
-        File::open(self.0.join(".."))?.sync_all()
     }
 
     fn sync(&self) -> io::Result<()> {
@@ -137,31 +143,21 @@ impl StateDir {
     }
 }
 
-fn write_new(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let mut file = create_new(path)?;
+fn write_new(path: &Path, owner: Option<Owner>, contents: &[u8]) -> io::Result<()> {
+    let mut file = create_new(path, owner)?;
     file.write_all(contents)?;
     file.sync_all()
 }
 
-fn create_new(path: &Path) -> io::Result<File> {
+fn create_new(path: &Path, owner: Option<Owner>) -> io::Result<File> {
     let file = File::options().write(true).create_new(true).mode(FILE_MODE).open(path)?;
-    give_to_owner(&file, path)?;
+    owner.inspect(|owner| owner.take_file(&file));
     Ok(file)
-}
-
-/// What root makes, as in `sudo usher token`, goes to the folder's owner, or the router could not read it.
-fn give_to_owner(file: &File, path: &Path) -> io::Result<()> {
-    let folder = fs::metadata(path.with_file_name("."))?;
-    if file.metadata()?.uid() == 0 && folder.uid() != 0 {
-        // Some file systems have no owners.
-        let _ = fchown(file, Some(folder.uid()), Some(folder.gid()));
-    }
-    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
-    use std::os::unix::fs::PermissionsExt;
+    use std::os::unix::fs::{MetadataExt, PermissionsExt};
 
     use super::*;
 
@@ -183,12 +179,13 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         // Only root can give it away.
         let _ = std::os::unix::fs::chown(folder.path(), Some(65_534), None);
-        let state = StateDir::new(folder.path());
+        let state = StateDir::new(&folder.path().join("var/state"));
         state.create("secret", b"").unwrap();
         state.write_copies(&["copy"], b"").unwrap();
         state.open_or_create("lock").unwrap();
-        let owners = [".", "secret", "copy", "lock"].map(|name| fs::metadata(state.path_of(name)).unwrap().uid());
-        assert_eq!(owners, [owners[0]; 4]);
+        let owners =
+            ["../..", "..", ".", "secret", "copy", "lock"].map(|name| fs::metadata(state.path_of(name)).unwrap().uid());
+        assert_eq!(owners, [owners[0]; 6]);
     }
 
     #[test]

@@ -114,9 +114,13 @@ impl<K: Ord + Clone, V: Clone + PartialEq + Serialize> Ledger<K, V> {
 }
 
 impl<V: PartialEq + Serialize> Record<V> {
-    /// Two nodes that were given one name can make one stamp for two values, and must still come to agree.
+    /// Two nodes that were given one name can make one stamp for two values, and must still come to agree. The longer
+    /// wins, so that a field which an earlier release has dropped is written back.
     fn beats(&self, other: &Self) -> bool {
-        let rank = |record: &Self| (record.value.is_none(), serde_json::to_vec(&record.value).ok());
+        let rank = |record: &Self| {
+            let json = serde_json::to_vec(&record.value).unwrap_or_default();
+            (record.value.is_none(), json.len(), json)
+        };
         match self.stamp.cmp(&other.stamp) {
             Ordering::Equal => self.value != other.value && rank(self) > rank(other),
             order => order.is_gt(),

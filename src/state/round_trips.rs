@@ -1,83 +1,73 @@
 //! Keeps posted measurements over a restart. Times are durations since the Unix epoch.
 
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::{ErrorKind, Read};
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, anyhow};
 use serde::{Deserialize, Serialize};
 
 use super::folder::{StateDir, WriteError};
+use super::format::Format;
 use crate::config::{ClusterId, Config};
 use crate::map::{RoundTrips, Sample};
 
 const FILE: &str = "round-trips.json";
-const VERSION: u32 = 1;
+/// Has room for twice what a full store takes with the longest prefixes and names.
+const FORMAT: Format = Format { version: 1, max_bytes: 200 << 20 };
 
-/// Twice what a full store takes with the longest prefixes and names.
-const MAX_BYTES: u64 = 200 << 20;
-
-#[derive(Serialize, Deserialize)]
-struct Saved<Rows> {
-    version: u32,
-    measurements: Rows,
+#[derive(Default, Serialize, Deserialize)]
+struct Contents<'a> {
+    measurements: Vec<Row<'a>>,
 }
 
 /// Prefix, cluster, round trip in milliseconds, loss, weight, and Unix time in seconds.
 type Row<'a> = (String, Cow<'a, str>, f64, f32, f32, u64);
 
 pub fn save_round_trips(config: &Config, round_trips: &RoundTrips) -> Result<(), WriteError> {
-    StateDir::new(&config.state_dir).write(FILE, encode_round_trips(config, round_trips).as_bytes())
-}
-
-pub fn encode_round_trips(config: &Config, round_trips: &RoundTrips) -> String {
-    let rows = round_trips.records().map(|it| -> Row {
-        let cluster = Cow::from(&config.clusters[it.cluster.index()].name);
-        (
-            it.prefix.to_string(),
-            cluster,
-            it.round_trip.milliseconds(),
-            it.loss as f32,
-            it.weight as f32,
-            it.at.as_secs(),
-        )
-    });
-    let saved = Saved { version: VERSION, measurements: rows.collect::<Vec<_>>() };
-    serde_json::to_string(&saved).expect("it holds only text and numbers")
+    FORMAT.write(&StateDir::new(&config.state_dir), FILE, &Contents::new(config, round_trips))
 }
 
 /// A file that cannot be used gets a warning, and gives nothing. Clusters that are gone are left out.
 pub fn restore_round_trips(config: &Config, now: Duration) -> RoundTrips {
     let path = StateDir::new(&config.state_dir).path_of(FILE);
-    let restored = match File::open(&path) {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(RoundTrips::new(config.map.latency_expiry)),
-        opened => opened.map_err(Into::into).and_then(|file| read(file, config, now)),
+    let restore = || {
+        let contents: Contents = FORMAT.read(&path)?.unwrap_or_default();
+        contents.resolve(config, now).with_context(|| format!("{} is damaged", path.display()))
     };
-    restored.unwrap_or_else(|error| {
-        tracing::warn!("cannot restore {}: {error:#}; round trips will be measured anew", path.display());
+    restore().unwrap_or_else(|error| {
+        tracing::warn!(error = format!("{error:#}"), "round trips will be measured anew");
         RoundTrips::new(config.map.latency_expiry)
     })
 }
 
-fn read(file: File, config: &Config, now: Duration) -> anyhow::Result<RoundTrips> {
-    ensure!(file.metadata()?.len() <= MAX_BYTES, "it is larger than the limit of {} MiB", MAX_BYTES >> 20);
-    let mut bytes = Vec::new();
-    file.take(MAX_BYTES).read_to_end(&mut bytes)?;
-    decode_round_trips(&bytes, config, now)
+/// As the file has them.
+pub fn encode_round_trips(config: &Config, round_trips: &RoundTrips) -> String {
+    FORMAT.encode(&Contents::new(config, round_trips))
 }
 
 pub fn decode_round_trips(bytes: &[u8], config: &Config, now: Duration) -> anyhow::Result<RoundTrips> {
-    let Saved { version, .. } = serde_json::from_slice::<Saved<Option<serde::de::IgnoredAny>>>(bytes)?;
-    ensure!(version == VERSION, "its format is version {version}, and this usher reads version {VERSION}");
+    FORMAT.decode::<Contents>(bytes).map_err(|fault| anyhow!("their list {fault}"))?.resolve(config, now)
+}
 
-    let mut round_trips = RoundTrips::new(config.map.latency_expiry);
-    for (prefix, name, rtt_ms, loss, weight, at) in serde_json::from_slice::<Saved<Vec<Row>>>(bytes)?.measurements {
-        let Ok(index) = config.clusters.binary_search_by(|cluster| cluster.name.as_str().cmp(&name)) else { continue };
-        let sample = Sample::new(prefix.parse()?, ClusterId::from_index(index), rtt_ms, loss.into(), weight.into());
-        // A clock that was set back must not make a measurement last longer.
-        round_trips.record(sample.with_context(|| format!("at {prefix}"))?, Duration::from_secs(at).min(now));
+impl<'a> Contents<'a> {
+    fn new(config: &'a Config, round_trips: &RoundTrips) -> Self {
+        let rows = round_trips.records().map(|it| {
+            let (cluster, rtt_ms) =
+                (Cow::from(&config.clusters[it.cluster.index()].name), it.round_trip.milliseconds());
+            (it.prefix.to_string(), cluster, rtt_ms, it.loss as f32, it.weight as f32, it.at.as_secs())
+        });
+        Self { measurements: rows.collect() }
     }
-    round_trips.expire(now);
-    Ok(round_trips)
+
+    fn resolve(self, config: &Config, now: Duration) -> anyhow::Result<RoundTrips> {
+        let mut round_trips = RoundTrips::new(config.map.latency_expiry);
+        for (prefix, name, rtt_ms, loss, weight, at) in self.measurements {
+            let Ok(index) = config.clusters.binary_search_by(|it| it.name.as_str().cmp(&name)) else { continue };
+            let sample = Sample::new(prefix.parse()?, ClusterId::from_index(index), rtt_ms, loss.into(), weight.into());
+            // A clock that was set back must not make a measurement last longer.
+            round_trips.record(sample.with_context(|| format!("at {prefix}"))?, Duration::from_secs(at).min(now));
+        }
+        round_trips.expire(now);
+        Ok(round_trips)
+    }
 }

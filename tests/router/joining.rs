@@ -159,7 +159,7 @@ fn joined_servers_survive_a_restart_unless_the_config_no_longer_allows_them() {
 
 #[test]
 fn unreadable_list_of_joined_servers_is_logged_and_does_not_stop_the_router() {
-    for (contents, cause) in [("{\"version\": 1, \"ser", "EOF"), (r#"{"version": 2, "servers": 0}"#, "version 2")] {
+    for (contents, cause) in [("{\"version\": 1, \"ser", "cut off"), (r#"{"version": 2, "servers": 0}"#, "version 2")] {
         let folder = Folder::with_config(&config("join = ['127.0.0.0/8']\nservers = ['127.0.0.1']"));
         folder.write("state/joined.json", contents);
         let mut router = Router::start(folder);

@@ -101,7 +101,7 @@ impl Keeper {
             }
             self.catch_up(&mut held, &copies)?;
             held.fleet.iter_mut().for_each(|fleet| fleet.settle(unix_time()));
-            // In an upgrade the other process may be in no fleet, or be of a release that cannot read its drains.
+            // In an upgrade the other process may be in no fleet, and the two would undo each other's work.
             let must_wait = (held.fleet.is_some() || held.stored.fleet.is_some()) && Suspension::exists();
             if must_wait || copies.are(&held.stored) && held.is_stored() {
                 return Ok(());

@@ -1,5 +1,7 @@
 //! The stored drains, damaged in every way.
 
+use std::fs;
+
 use tempfile::TempDir;
 
 use super::*;
@@ -55,7 +57,7 @@ fn crash_between_the_two_renames_leaves_the_later_drains() {
 fn damage_without_a_whole_copy_is_not_taken_for_no_drains() {
     let (_folder, state) = holding(&["fra"]);
     fs::remove_file(state.path_of(COPIES[1])).unwrap();
-    for (text, cause) in [("", "drains.json is damaged"), (r#"{"version": 3}"#, "has format version 3")] {
+    for (text, cause) in [("", "drains.json is damaged"), (r#"{"version": 3}"#, "has version 3, from a later")] {
         fs::write(state.path_of(COPIES[0]), text).unwrap();
         let error = state.read_drains().latest().unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
@@ -64,16 +66,10 @@ fn damage_without_a_whole_copy_is_not_taken_for_no_drains() {
     assert_eq!(state.read_drains().latest().unwrap(), StoredDrains::default());
 }
 
-/// A later release must read this, so the checksum's input may never change within a version.
 #[test]
-fn file_of_version_1_is_read() {
-    let (_folder, state) = holding(&[]);
-    let drains_text = r#"{"fra":{"reason":"new switches","since_ms":1000000,"ramp":{"from_percent":0,"start_ms":1000000,"end_ms":1060000},"expires_ms":1120000}}"#;
-    let checksum = xxh3_64(format!(r#"{{"revision":9,"drains":{drains_text}}}"#).as_bytes());
-    let text = format!(r#"{{"version": 1, "revision": 9, "checksum": "{checksum:016x}", "drains": {drains_text}}}"#);
-    fs::write(state.path_of(COPIES[0]), text).unwrap();
-    assert_eq!(
-        state.read_drains().latest().unwrap(),
-        StoredDrains { revision: 9, drains: drains(&["fra"]), fleet: None }
-    );
+fn copy_of_a_later_release_is_kept_when_the_drains_change() {
+    let (_folder, state) = holding(&["fra"]);
+    fs::write(state.path_of(COPIES[0]), r#"{"version": 2}"#).unwrap();
+    state.write_drains(drains(&["ams"])).unwrap();
+    assert_eq!(fs::read_to_string(state.path_of("drains.json.newer-1")).unwrap(), r#"{"version": 2}"#);
 }

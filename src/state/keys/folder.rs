@@ -3,20 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, TryLockError};
 use std::io;
-use std::os::unix::fs::{MetadataExt, chown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use hickory_proto::rr::Name;
-use serde::de::{DeserializeOwned, IgnoredAny};
-use serde::{Deserialize, Serialize};
+use serde::de::DeserializeOwned;
 
 use super::key_file::{KeyFile, file_prefix, with_ending, without_ending};
 use super::schedule::{Progress, Schedule};
 use crate::config::{Config, MAX_ZONES, Zone};
-use crate::input::read_source;
-use crate::state::ownership::lock_within;
+use crate::state::exclusion::lock_within;
+use crate::state::format::{Fault, Format};
+use crate::state::owner::Owner;
 use crate::state::{StateDir, WriteError};
 
 /// In the state folder.
@@ -30,9 +29,8 @@ const MAX_KEYS: usize = 500;
 /// Another command holds the lock for a few writes.
 const LOCK_PATIENCE: Duration = Duration::from_secs(5);
 
-/// Of the files in JSON. It rises when an older release could no longer read them.
-const VERSION: u32 = 1;
-const MAX_JSON_BYTES: u64 = 1 << 20;
+/// Of the files in JSON. None is written that has not been read, so none of a later release is replaced.
+pub(super) const FORMAT: Format = Format { version: 1, max_bytes: 1 << 20 };
 
 #[derive(Clone)]
 pub struct KeyFolder {
@@ -46,12 +44,6 @@ pub struct KeyFolder {
 /// The stems in each folder that has been listed, by their lower case, so that many zones share one listing.
 #[derive(Default)]
 pub(super) struct Listings(BTreeMap<PathBuf, BTreeSet<(String, String)>>);
-
-#[derive(Serialize, Deserialize)]
-struct Versioned<T> {
-    version: u32,
-    contents: T,
-}
 
 impl KeyFolder {
     pub(super) fn of(config: &Config, zone: &Zone) -> Self {
@@ -89,9 +81,7 @@ impl KeyFolder {
 
     /// Makes the folder, and keeps other writers out while the result is held.
     pub(super) fn lock(&self) -> anyhow::Result<File> {
-        let made =
-            if self.is_named { StateDir::new(&self.path).make() } else { self.state.make_within(DEFAULT_FOLDER) };
-        let folder = made.and_then(|()| File::open(&self.path));
+        let folder = self.make().and_then(|()| File::open(&self.path));
         let folder = folder.with_context(|| format!("cannot open the folder {}", self.path.display()))?;
         // Some file systems have no locks.
         let is_taken = matches!(lock_within(&folder, LOCK_PATIENCE), Err(TryLockError::WouldBlock));
@@ -115,43 +105,40 @@ impl KeyFolder {
     }
 
     pub(super) fn write_progress(&self, progress: &Progress, present: &Schedule) -> anyhow::Result<()> {
-        self.write(&self.progress_name(), &to_json(progress), present)
+        self.write(&self.progress_name(), FORMAT.encode_pretty(progress).as_bytes(), present)
     }
 
     fn progress_name(&self) -> String {
         format!("{}+steps.json", file_prefix(&self.zone))
     }
 
-    /// A router may read the present keys by their group, so a new file is given their owners and mode.
-    fn write(&self, name: &str, contents: &[u8], present: &Schedule) -> anyhow::Result<()> {
-        let model = present.keys().first().map(|key| with_ending(&self.path.join(&key.stem), ".private"));
-        let model = model.and_then(|path| fs::metadata(path).ok());
-        StateDir::new(&self.path).write(name, contents).map_err(unwritten)?;
-        if let Some(model) = model.filter(|model| model.mode() & 0o077 == 0o040 || model.uid() != 0) {
-            let path = self.path.join(name);
-            // Only root can give a file away, and whoever else wrote it can read it.
-            if chown(&path, Some(model.uid()), Some(model.gid())).is_ok() {
-                let _ = fs::set_permissions(&path, std::os::unix::fs::PermissionsExt::from_mode(model.mode() & 0o640));
-            }
+    fn make(&self) -> io::Result<()> {
+        if self.is_named {
+            StateDir::new(&self.path).make_for(self.state.owner())
+        } else {
+            self.state.make_within(DEFAULT_FOLDER)
         }
-        Ok(())
+    }
+
+    /// The router must be able to read what root writes: as it reads the present keys, or else as the owner of their
+    /// folder or of the state folder.
+    fn write(&self, name: &str, contents: &[u8], present: &Schedule) -> anyhow::Result<()> {
+        let folder = StateDir::new(&self.path);
+        let model = present.keys().first().map(|key| with_ending(&self.path.join(&key.stem), ".private"));
+        let owner = model.and_then(|path| Owner::of_file(&path)).or_else(|| folder.owner());
+        folder.write_for(owner.or_else(|| self.state.owner()), name, contents).map_err(unwritten)
     }
 }
 
-/// `None` if there is no such file.
+/// `None` if there is no such file, or this user may not look for it.
 pub(super) fn read_json<T: DeserializeOwned>(path: &Path) -> anyhow::Result<Option<T>> {
     if path.symlink_metadata().is_err() {
         return Ok(None);
     }
-    let source = read_source(path, MAX_JSON_BYTES)?;
-    let damaged = || format!("{} is damaged; restore it, or remove it", path.display());
-    let Versioned::<IgnoredAny> { version, .. } = serde_json::from_str(&source.text).with_context(damaged)?;
-    ensure!(version == VERSION, "{} has format {version}, and this release reads {VERSION}", path.display());
-    Ok(Some(serde_json::from_str::<Versioned<T>>(&source.text).with_context(damaged)?.contents))
-}
-
-pub(super) fn to_json(contents: &impl Serialize) -> Vec<u8> {
-    serde_json::to_vec_pretty(&Versioned { version: VERSION, contents }).expect("its maps have strings as keys")
+    FORMAT.read(path).map_err(|error| match error.fault {
+        Fault::Damaged(_) => anyhow!("{error}; restore it, or remove it"),
+        Fault::Unreadable(_) | Fault::Newer { .. } => error.into(),
+    })
 }
 
 /// Without the advice on `state_dir`, which may not be the folder.

@@ -8,7 +8,7 @@ use anyhow::Context;
 use hickory_proto::rr::Name;
 use serde::{Deserialize, Serialize};
 
-use super::folder::{read_json, to_json};
+use super::folder::{FORMAT, read_json};
 use super::key_file::{KeyId, file_prefix};
 use super::schedule::Schedule;
 use crate::state::StateDir;
@@ -63,7 +63,7 @@ impl Memory {
     pub(super) fn write(&self, state: &StateDir, zone: &Name) -> anyhow::Result<()> {
         let folder = state.path_of(FOLDER);
         state.make_within(FOLDER).with_context(|| format!("cannot make {}", folder.display()))?;
-        Ok(StateDir::new(&folder).write(&file_name(zone), &to_json(self))?)
+        Ok(StateDir::new(&folder).write(&file_name(zone), FORMAT.encode_pretty(self).as_bytes())?)
     }
 
     pub(super) fn forget(state: &StateDir, zone: &Name) {

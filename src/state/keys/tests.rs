@@ -1,6 +1,7 @@
 //! Keys on virtual time.
 
 use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -10,6 +11,7 @@ use tempfile::TempDir;
 use super::*;
 use crate::config::{Config, KeyAlgorithm};
 use crate::input::Diagnostics;
+use crate::samples;
 use crate::state::Stamp;
 use crate::zone::Catalog;
 
@@ -33,10 +35,17 @@ struct Node {
 
 impl Node {
     fn new(name: &'static str) -> Self {
+        Self::with_settings(name, "")
+    }
+
+    /// `settings` are the zone's.
+    fn with_settings(name: &'static str, settings: &str) -> Self {
         let (folder, mut diagnostics) = (tempfile::tempdir().unwrap(), Diagnostics::default());
-        let config = "[[zone]]\nname = 'example.com'\nfile = 'zone'\ndnssec = true
+        let config = format!(
+            "[[zone]]\nname = 'example.com'\nfile = 'zone'\ndnssec = true\n{settings}
             [cluster.fra]\nlocation = [0, 0]\nservers = ['192.0.2.1']
-            [service.web]\nnames = ['www.example.com']\nttl = '5h'";
+            [service.web]\nnames = ['www.example.com']\nttl = '5h'"
+        );
         fs::write(folder.path().join("usher.toml"), config).unwrap();
         fs::write(folder.path().join("zone"), "$TTL 2h\n@ SOA ns.other. h 1 1h 1h 1h 1h\n@ NS ns.other.").unwrap();
         let config = Config::load(&folder.path().join("usher.toml"), &mut diagnostics).unwrap();
@@ -46,6 +55,17 @@ impl Node {
     fn with_key(name: &'static str) -> Self {
         let node = Self::new(name);
         assert!(node.at(START).begin().unwrap());
+        node
+    }
+
+    fn with_samples() -> Self {
+        let node = Self::new("a");
+        for folder in ["state/keys", "state/signed"] {
+            fs::create_dir_all(node.path(folder)).unwrap();
+            for entry in fs::read_dir(samples::path("v1").join(folder)).unwrap().flatten() {
+                fs::copy(entry.path(), node.path(folder).join(entry.file_name())).unwrap();
+            }
+        }
         node
     }
 
@@ -239,4 +259,62 @@ fn two_nodes_that_each_rolled_are_both_told_and_keep_the_old_cds() {
         assert!(shortfall.contains("a lacks key") && shortfall.contains("b lacks key"), "{shortfall}");
         assert_eq!((&report.ds, report.refused), (&old, None));
     }
+}
+
+#[test]
+fn roll_of_version_1_goes_on_and_its_keys_are_missed() {
+    let (node, now) = (Node::with_samples(), samples::TIME);
+    let SignedZone { schedule, memory, .. } = node.load(now).unwrap();
+    let (day, confirmed) = (24 * HOUR, schedule.confirmation(now).unwrap());
+    assert_eq!((confirmed.at, confirmed.settled_at), (now - HOUR, now + day));
+    assert_eq!((schedule.progress.withdrawn_at, memory.started_over_at), (Some(now + 2 * day), now - 90 * day));
+    let keys =
+        Vec::from_iter(schedule.keys().iter().map(|it| (it.key.tag(), it.timing.activate, it.timing.sync_delete)));
+    assert_eq!(keys, [(55648, Some(now - 90 * day), Some(now - day)), (3613, Some(now - 2 * day), None)]);
+
+    for ending in ["key", "private"] {
+        fs::remove_file(node.path(&format!("state/keys/Kexample.com.+013+55648.{ending}"))).unwrap();
+    }
+    assert!(node.load(now + 3 * day - 1).err().unwrap().contains("was signed with Kexample.com.+013+55648"));
+    assert!(node.load(now + 3 * day).is_ok());
+}
+
+#[test]
+fn file_of_a_later_release_stops_the_router_and_every_command() {
+    for name in ["state/keys/Kexample.com.+steps.json", "state/signed/Kexample.com.json"] {
+        let node = Node::with_samples();
+        fs::write(node.path(name), r#"{"version": 2}"#).unwrap();
+        assert!(node.load(START).err().unwrap().contains("has version 2, from a later release"));
+        assert!(Operation::new(&node.config, &node.config.zones[0], &node.catalog, START).is_err());
+    }
+}
+
+/// Only root can give the state folder away. For any other user this checks that nothing is opened to others.
+#[test]
+fn keys_are_for_the_owner_of_the_state_folder_wherever_they_lie() {
+    for (settings, folder) in [("", "state/keys"), ("key_dir = 'new/keys'", "new/keys"), ("key_dir = 'old'", "old")] {
+        let node = Node::with_settings("a", settings);
+        ["state", "old"].iter().for_each(|name| fs::create_dir(node.path(name)).unwrap());
+        let _ = chown(node.path("state"), Some(65_534), None);
+        node.at(START).begin().unwrap();
+        node.at(START).roll(None, false).unwrap();
+        node.at(START).withdraw(true).unwrap();
+
+        let access = |path: PathBuf| fs::metadata(path).map(|it| (it.uid(), it.mode() & 0o777)).unwrap();
+        let files = [folder, "state/signed"].into_iter().flat_map(|name| fs::read_dir(node.path(name)).unwrap());
+        let (user, _) = access(node.path("state"));
+        assert_eq!(Vec::from_iter(files.map(|entry| access(entry.unwrap().path()))), [(user, 0o600); 6], "{folder}");
+        for made in ["state/signed", folder].into_iter().filter(|&name| name != "old") {
+            assert_eq!(access(node.path(made)), (user, 0o700), "{made}");
+        }
+    }
+}
+
+#[test]
+fn keys_that_their_group_may_read_stay_so_through_a_roll() {
+    let node = Node::with_key("a");
+    let files = || fs::read_dir(node.path("state/keys")).unwrap().map(|entry| entry.unwrap().path());
+    files().for_each(|path| fs::set_permissions(path, fs::Permissions::from_mode(0o640)).unwrap());
+    node.at(START).roll(None, false).unwrap();
+    assert_eq!(Vec::from_iter(files().map(|path| fs::metadata(path).unwrap().mode() & 0o777)), [0o640; 4]);
 }

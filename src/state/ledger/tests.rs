@@ -79,3 +79,11 @@ fn only_the_oldest_tombstones_are_dropped() {
     assert_eq!(ledger.records().map(|(key, _)| *key).take(2).collect::<Vec<_>>(), [0, 3]);
     assert!(ledger.merge(&full).is_empty());
 }
+
+#[test]
+fn record_that_an_earlier_release_has_cut_down_loses_to_the_whole_one() {
+    let ledger = |value| Ledger(BTreeMap::from([(1, Record { stamp: at("a", 10), value: Some(value) })]));
+    let mut whole = ledger(serde_json::json!({"old": 1, "recent": 2}));
+    let mut cut = ledger(serde_json::json!({"old": 1}));
+    assert_eq!((whole.merge(&cut), cut.merge(&whole)), (vec![], vec![1]));
+}

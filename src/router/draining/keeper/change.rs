@@ -90,7 +90,7 @@ impl Change<'_> {
         let stored = StoredDrains { revision: self.held.stored.revision + 1, drains, fleet };
         if self.keeper.is_sound() {
             self.keeper.folder.read_drains().faults().for_each(|error| {
-                tracing::error!(%error, "no drain is lost; the file is kept as *.damaged-N, and written anew");
+                tracing::error!(%error, "no drain is lost; the file is kept aside, and written anew");
             });
         }
         self.lock.write(&stored)?;
