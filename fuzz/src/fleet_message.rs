@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use usher::unstable::fleet::{Assembly, Packed, Part, Sender, seal};
+use usher::unstable::fleet::{Assembly, Packed, Part, Sender, VERSION, seal};
 
 const TOPIC: &str = "beat";
 
@@ -13,7 +13,7 @@ pub fn check(bytes: &[u8]) {
     for content in bytes.chunk_by(|one, next| [*one, *next] != [0xfe, 0xfe]) {
         let content = content.strip_prefix(&[0xfe]).unwrap_or(content);
         let content = content.strip_suffix(&[0xfe]).unwrap_or(content);
-        let Ok(part) = Part::parse(TOPIC, &seal(TOPIC, content)) else { continue };
+        let Ok(part) = Part::parse(TOPIC, &seal(TOPIC, VERSION, content)) else { continue };
         assert!(part.header.from.node.bytes().all(|byte| byte.is_ascii_graphic()));
         let length = part.header.length;
         if let Some(Ok(body)) = assembly.add(TOPIC, part, now).map(Packed::unpack) {

@@ -10,6 +10,7 @@ use tokio::runtime::{self, Handle, Runtime};
 use tokio::sync::{mpsc, watch};
 
 use super::access::Access;
+use super::body::decode;
 use super::condition::{Condition, Counts};
 use super::connection::{Connection, FLUSH_TIME, THREAD_NAME};
 use super::envelope::Sender;
@@ -115,9 +116,9 @@ impl Link {
         self.inbox.listen(topic, &self.handle)
     }
 
-    /// Ignores bytes after the value, which are the fields of a later release.
+    /// Counts a message that does not decode.
     pub fn decode<T: DeserializeOwned>(&self, message: &Received) -> Option<T> {
-        postcard::from_bytes(&message.body).map_err(|error| self.reject(message, &error.to_string())).ok()
+        decode(&message.body).map_err(|error| self.reject(message, &error.to_string())).ok()
     }
 
     /// Counts a message that decodes, but makes no sense.

@@ -4,6 +4,7 @@
 
 mod access;
 mod assembly;
+mod body;
 mod condition;
 mod connection;
 mod envelope;
@@ -11,17 +12,24 @@ mod inbox;
 mod lease;
 mod link;
 mod outbox;
+#[cfg(test)]
+mod samples;
+mod seal;
 mod store;
 
 pub use access::Access;
 #[cfg(feature = "unstable")]
 pub use assembly::Assembly;
+pub use body::{decode, encode};
+pub use envelope::Sender;
 #[cfg(feature = "unstable")]
-pub use envelope::{Packed, Part, seal};
-pub use envelope::{Sender, encode};
+pub use envelope::{Packed, Part, VERSION};
 pub use inbox::Received;
 pub use lease::{Holder, Lease};
 pub use link::Link;
+#[cfg(test)]
+pub use samples::sample_body;
+pub use seal::{Unreadable, seal, unseal};
 #[cfg(feature = "unstable")]
 pub use store::Entry;
 pub use store::StoreError;

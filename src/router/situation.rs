@@ -43,11 +43,12 @@ impl Situation {
     }
 
     pub fn into_order(self, generation: &Arc<Generation>) -> Order {
-        let Generation { tables, inbox, members, fleet, .. } = &**generation;
+        let Generation { tables, inbox, members, fleet, fingerprint, .. } = &**generation;
         let reports = inbox.take(&self.roster, |cluster, name| members.contains(cluster, name));
+        let (fleet, interval) = (fleet.as_ref().zip(*fingerprint), tables.config.allocation.interval);
         Order {
             generation: Arc::clone(generation),
-            briefing: fleet.as_ref().map(|fleet| fleet.brief(tables, &self.drains)),
+            briefing: fleet.map(|(fleet, own)| fleet.brief(own, &self.drains, interval)),
             roster: self.roster,
             verdicts: self.verdicts,
             drained: self.drained,

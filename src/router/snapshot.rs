@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 
-use super::fleet::Fleet;
+use super::fleet::{Fingerprint, Fleet};
 use super::freshness::Freshness;
 use super::inbox::{Hearing, Inbox};
 use super::learner::Learning;
@@ -49,6 +49,8 @@ pub(super) struct Generation {
     pub drains: Arc<ArcSwap<Drains>>,
     /// The same in every generation.
     pub fleet: Option<Arc<Fleet>>,
+    /// Of `tables`, in a fleet. The control thread has no time to make it.
+    pub fingerprint: Option<Fingerprint>,
     /// Publishes a change of health or membership at once, and brings the next step forward.
     pub wake: OnChange,
 }

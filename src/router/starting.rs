@@ -12,7 +12,7 @@ use super::binding::{Parts, Probed, StartError};
 use super::control_loop::ControlLoop;
 use super::counters::QueryCounters;
 use super::draining::{Keeper, Tending};
-use super::fleet::Membership;
+use super::fleet::{Fingerprint, Membership};
 use super::handle::Live;
 use super::inbox::Inbox;
 use super::keying::Keying;
@@ -76,6 +76,7 @@ impl Router {
             None => None,
         };
         let generation = Arc::new(Generation {
+            fingerprint: membership.as_ref().map(|_| Fingerprint::of(&tables)),
             tables,
             authority,
             health,

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::fleet::Fingerprint;
 use super::inbox::Inbox;
 use super::members::Members;
 use super::setup::Tables;
@@ -27,10 +28,6 @@ impl Generation {
     pub fn successor(&self, tables: Tables, cookies: CookieSecrets, health: Arc<Health>, members: Members) -> Self {
         let is_limit_same = tables.config.dns.rate_limit == self.tables.config.dns.rate_limit;
         let rate_limiter = self.authority.rate_limiter.clone().filter(|_| is_limit_same);
-        if self.fleet.is_some() {
-            // It is kept, so that the control thread need not read the whole map.
-            tables.map.digest();
-        }
         let is_map_same = Arc::ptr_eq(&tables.map, &self.tables.map);
         // In the map with its measurements, prefixes keep their slots and rankings their margins.
         let latest = self.learning.latest.load_full();
@@ -41,6 +38,7 @@ impl Generation {
             inbox: Inbox::default(),
             drains: Arc::clone(&self.drains),
             fleet: self.fleet.clone(),
+            fingerprint: self.fingerprint.map(|_| Fingerprint::of(&tables)),
             wake: Arc::clone(&self.wake),
             tables,
             health,

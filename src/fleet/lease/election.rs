@@ -9,10 +9,11 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::config::MAX_LEASE;
-use crate::fleet::envelope::{Sender, encode, seal, unseal};
 use crate::fleet::store::Entry;
+use crate::fleet::{Sender, Unreadable, decode, encode, seal, unseal};
 
 pub const KEY: &str = "lease";
+const VERSION: u8 = 1;
 /// One renewal may time out, and the next is still in time.
 const RENEWALS_PER_LENGTH: u32 = 4;
 /// The holder stops early by this part of the length: far more than clocks differ in speed.
@@ -53,7 +54,7 @@ pub struct Election {
 
 struct Seen {
     entry: Entry,
-    /// `None` if the value is absent or damaged.
+    /// `None` if the value is absent, damaged or of a later version.
     record: Option<Record>,
     since: Instant,
     /// How long a holder may go on believing after `since`.
@@ -62,13 +63,17 @@ struct Seen {
 
 impl Record {
     pub fn encode(&self) -> Bytes {
-        seal(KEY, &encode(self))
+        seal(KEY, VERSION, &encode(self))
     }
 
     fn decode(value: &[u8]) -> Option<Self> {
-        let record: Self = postcard::from_bytes(unseal(KEY, value).ok()?).ok()?;
+        let record: Self = decode(unseal(KEY, VERSION, value).ok()?).ok()?;
         // No clock gives such a term, and none could follow the highest.
         (record.length <= MAX_LEASE && record.term < u64::MAX / 2).then_some(record)
+    }
+
+    fn is_newer(value: &[u8]) -> bool {
+        matches!(unseal(KEY, VERSION, value), Err(Unreadable::Newer { .. }))
     }
 }
 
@@ -87,6 +92,8 @@ impl Election {
             (Some(Record { sender: None, .. }), _) => Duration::ZERO,
             (Some(record), _) => record.length,
             (None, None) if entry.revision == 0 => Duration::ZERO,
+            // Its length cannot be read, but its holder keeps to the limit.
+            (None, _) if entry.value.as_deref().is_some_and(Record::is_newer) => MAX_LEASE,
             // The value is lost, but its holder may not know.
             (None, seen) => self.length.max(seen.as_ref().map_or(Duration::ZERO, |seen| seen.wait)),
         };

@@ -3,7 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::election::{Election, Record};
-use crate::fleet::{Entry, Sender};
+use crate::fleet::{Entry, Sender, seal};
+use crate::samples;
 
 const LENGTH: Duration = Duration::from_secs(5);
 const UNIX_MS: u64 = 1_800_000_000_000;
@@ -127,6 +128,25 @@ fn lost_or_damaged_value_is_mended_by_the_holder_or_outlived() {
         world.key = key;
         assert_eq!([world.poll(1, 500), world.poll(1, 5499), world.poll(1, 5500)], [None, None, Some(1)]);
     }
+}
+
+#[test]
+fn lease_of_version_1_is_honoured_and_written_alike() {
+    let (mut world, sample) = (World::new([LENGTH; 3]), samples::bytes("v1/store/lease.bin"));
+    world.write(sample.clone().into());
+    assert_eq!((world.poll(0, 0), world.term(0)), (Some(300), UNIX_MS));
+    assert_eq!([world.poll(0, 5499), world.poll(0, 5500)], [Some(300), Some(0)]);
+
+    let mut holder = Election::new(Sender { node: "ns2".into(), instance: 300 }, Duration::from_millis(5500));
+    holder.observe(Entry::default(), world.at(0));
+    assert_eq!(holder.claim(true, world.at(0), UNIX_MS).unwrap().encode(), sample);
+}
+
+#[test]
+fn lease_of_a_later_version_is_left_alone_for_as_long_as_any_may_last() {
+    let mut world = World::new([LENGTH; 3]);
+    world.write(seal("lease", 2, b"anything"));
+    assert_eq!([0, 299_999, 300_000].map(|ms| world.poll(0, ms)), [None, None, Some(0)]);
 }
 
 /// Each step of a poll comes after any delay, and any answer may be lost.

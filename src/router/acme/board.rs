@@ -135,7 +135,8 @@ impl Board {
     }
 }
 
-fn key(name: &ChallengeName, token: &ChallengeToken) -> String {
+/// Nodes of different releases must make it alike.
+pub(in crate::router) fn key(name: &ChallengeName, token: &ChallengeToken) -> String {
     format!("{:032x}", xxh3_128(format!("{name} {token}").as_bytes()))
 }
 

@@ -12,7 +12,7 @@ use crate::router::sharing::{Replica, ShareError, Shelf};
 use crate::state::{LedgerFile, Stamp, StateDir, WriteError};
 use crate::system::unix_time;
 
-const FILE: &str = "acme.json";
+pub(in crate::router) const FILE: &str = "acme.json";
 
 /// How long the name of an expired token may still exist. The token itself is not served a moment too long.
 const SWEEP_PERIOD: Duration = Duration::from_secs(1);

@@ -8,3 +8,5 @@ pub use board::{AcmeRefusal, Posted};
 pub use challenge::{ChallengeName, ChallengeToken};
 pub use desk::AcmeError;
 pub(super) use desk::Desk;
+#[cfg(test)]
+pub(super) use {board::key, desk::FILE};

@@ -66,6 +66,7 @@ impl Rig {
             members: Members::restore(Arc::clone(&tables.config), &health, Instant::now()),
             drains: Arc::default(),
             fleet: None,
+            fingerprint: None,
             wake: bell.ringer(),
             health: Arc::new(health),
             tables,

@@ -1,11 +1,13 @@
 //! Digests by which two nodes know that an allocation of one fits the other.
+//!
+//! Releases that digest the same files differently cannot follow each other. So a new term goes in only where it is set.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::config::{Class, Cluster, Config, Server, Service};
+use crate::config::{Class, Cluster, Config, Selector, Server, Service};
 use crate::control::{Drains, Reach};
 use crate::fleet::encode;
 use crate::router::fleet_status::Difference;
@@ -26,15 +28,10 @@ pub struct Fingerprint {
 impl Fingerprint {
     /// The first call for a map reads all of it.
     pub fn of(Tables { config, map, .. }: &Tables) -> Self {
-        let names = (
-            config.clusters.iter().map(|it| &it.name).collect::<Vec<_>>(),
-            config.classes.iter().map(|it| &it.name).collect::<Vec<_>>(),
-            config.services.iter().map(|it| &it.name).collect::<Vec<_>>(),
-        );
         Self {
-            config: digest(&(&names, terms(config))),
+            config: digest(&(names(config), terms(config))),
             map: map.digest(),
-            numbering: digest(&(&names, map.digest(), Units::new(config, map).count())),
+            numbering: digest(&(names(config), map.digest(), Units::new(config, map).count())),
             local_drains: 0,
         }
     }
@@ -60,11 +57,20 @@ fn digest(value: &impl Serialize) -> u64 {
     xxh3_64(&encode(value))
 }
 
+/// In the order of their ids.
+fn names(config: &Config) -> [Vec<&str>; 3] {
+    [
+        config.clusters.iter().map(|it| &*it.name).collect(),
+        config.classes.iter().map(|it| &*it.name).collect(),
+        config.services.iter().map(|it| &*it.name).collect(),
+    ]
+}
+
 /// What an allocation depends on, beside the map.
 fn terms(config: &Config) -> [u64; 6] {
     let cluster = |it: &Cluster| {
         let limits: Vec<_> = it.class_capacity.iter().map(|(class, limit)| (class.0, limit)).collect();
-        let prefer: Vec<_> = it.prefer.iter().map(|whom| format!("{:?}", whom.selector)).collect();
+        let prefer: Vec<_> = it.prefer.iter().map(|whom| spelled(&whom.selector)).collect();
         digest(&(it.capacity, it.capacity_per_weight, limits, prefer, it.max_opened))
     };
     let server = |it: &Server| {
@@ -94,4 +100,37 @@ fn terms(config: &Config) -> [u64; 6] {
         digest(&config.services.iter().map(service).collect::<Vec<_>>()),
         digest(&(config.allocation.target, config.allocation.interval)),
     ]
+}
+
+fn spelled(selector: &Selector) -> String {
+    match selector {
+        Selector::Prefix(prefix) => prefix.to_string(),
+        Selector::Asn(number) => format!("asn:{number}"),
+        Selector::Region { country, region } => format!("region:{}-{region}", country.escape_ascii()),
+        Selector::Country(code) => format!("country:{}", code.escape_ascii()),
+        Selector::Continent(code) => format!("continent:{}", code.escape_ascii()),
+        Selector::Default => "default".to_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The number is what the first release computes. It may never change.
+    #[test]
+    fn config_keeps_its_digest() {
+        let config = Config::from_toml(
+            "allocation = { interval = '3s', target = 0.8 }
+            class.video = { load_per_query = 2, clusters = ['fra'] }
+            service.web = { names = ['a{serial}.cdn.example'], serials = [1, 9], class = 'video', ttl = '9s' }
+            [cluster.fra]
+            location = [50, 9]
+            capacity = 400
+            class_capacity = { video = 300 }
+            prefer = ['198.51.100.0/24', 'asn:3320', 'region:US-CA', 'country:DE', 'continent:EU']
+            servers = ['192.0.2.1', { name = 'fra-2', ipv6 = '2001:db8::2', weight = 2 }]",
+        );
+        assert_eq!(digest(&(names(&config), terms(&config))), 636_830_010_283_243_705);
+    }
 }

@@ -83,9 +83,10 @@ impl Fleet {
             let address = server.address(family).or(server.host.as_ref().map(|_| Ipv6Addr::UNSPECIFIED.into()));
             server.check.and(address).map(|it| Candidate::new(&cluster.name, &server.name, it))
         };
-        let addresses = (0..roster.config.servers.len()).flat_map(|id| Family::BOTH.map(|family| (id, family)));
-        let findings = addresses.filter_map(|(id, family)| {
-            let id = ServerId::from_index(id);
+        let ids = || (0..roster.config.servers.len()).map(ServerId::from_index);
+        let candidates: Vec<_> = ids().map(|id| Family::BOTH.map(|family| candidate(id, family))).collect();
+        let candidate = |server: ServerId, family: Family| candidates[server.index()][family as usize];
+        let findings = ids().flat_map(|id| Family::BOTH.map(|family| (id, family))).filter_map(|(id, family)| {
             let (candidate, probed) = (candidate(id, family)?, roster.probed(health, id, family));
             probed.since.map(|_| (candidate, probed.healthy))
         });
@@ -96,17 +97,17 @@ impl Fleet {
             state.findings = Arc::clone(&findings);
             self.has_news.notify_one();
         }
-        let ballots: Vec<_> = state.peers.ballots().cloned().collect();
+        let voters: Vec<_> = state.peers.voters().cloned().collect();
         drop(state);
-        let verdict = findings.with(&ballots.iter().collect::<Vec<_>>());
+        let verdict = findings.with(&voters.iter().map(|beat| &beat.ballot).collect::<Vec<_>>());
         roster.verdicts(|id, family| {
             candidate(id, family).and_then(&verdict).unwrap_or_else(|| roster.passes_probes(health, id, family))
         })
     }
 
-    pub fn brief(&self, tables: &Tables, drains: &Drains) -> Briefing {
-        let (fingerprint, interval) =
-            (Fingerprint::of(tables).with(drains, unix_time()), tables.config.allocation.interval);
+    /// `own` is that of the generation.
+    pub fn brief(&self, own: Fingerprint, drains: &Drains, interval: Duration) -> Briefing {
+        let fingerprint = own.with(drains, unix_time());
         let (holder, now) = (self.lease.holder(), Instant::now());
         self.stands_from.get_or_init(|| now + LONGEST_APPRENTICESHIP.min(2 * interval));
         let mut state = self.state();

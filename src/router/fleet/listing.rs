@@ -17,7 +17,7 @@ impl Fleet {
         let own = state.beat();
         let leader = state.peers.heard().find(|(sender, _)| holder.as_ref().is_some_and(|it| it.sender == **sender));
         let standard = leader.map_or(own.fingerprint, |(_, peer)| peer.beat.fingerprint);
-        let any_reaches = own.ballot.reaches_any() || state.peers.ballots().any(|ballot| ballot.reaches_any());
+        let any_reaches = own.ballot.reaches_any() || state.peers.voters().any(|it| it.ballot.reaches_any());
         let node = |name: &str, beat: &Beat, heard: Duration, silent: bool| Node {
             name: name.to_owned(),
             role: beat.role,

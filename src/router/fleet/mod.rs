@@ -12,8 +12,12 @@ mod outbox;
 mod participant;
 mod peers;
 mod relay;
+mod relayed;
+#[cfg(test)]
+mod samples;
 mod tasks;
 
+pub(super) use fingerprint::Fingerprint;
 pub(super) use hub::Fleet;
 pub(super) use participant::{Briefing, Debriefing, Participant};
 pub(super) use tasks::Membership;

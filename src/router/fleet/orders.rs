@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+
 use super::fingerprint::Fingerprint;
 use super::messages::Allocation;
 use crate::fleet::{Holder, Sender};
@@ -15,7 +17,7 @@ pub(super) struct Issued {
     /// When it came.
     pub at: Instant,
     pub allocation: Allocation,
-    pub adjustments: Arc<[u8]>,
+    pub adjustments: Bytes,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -65,8 +67,8 @@ impl Orders {
             return Err(Refusal::Outdated);
         }
         let held = self.latest().filter(|latest| latest.allocation.adjustments == allocation.adjustments);
-        let adjustments = held.map(|held| Arc::clone(&held.adjustments));
-        let adjustments = adjustments.or(allocation.attached.take().map(Arc::from)).ok_or(Refusal::Incomplete)?;
+        let adjustments = held.map(|held| held.adjustments.clone());
+        let adjustments = adjustments.or(allocation.attached.take()).ok_or(Refusal::Incomplete)?;
         self.latest = Some(Arc::new(Issued { from, at: now, allocation, adjustments }));
         Ok(())
     }
@@ -123,7 +125,7 @@ mod tests {
             change: impl Fn(&mut Allocation),
         ) -> Result<(), Refusal> {
             let (Holder { sender, term }, fingerprint) = (holder(from), Fingerprint::default());
-            let (directive, attached) = (Directive::default(), Some(Vec::new()));
+            let (directive, attached) = (Directive::default(), Some(Bytes::new()));
             let mut allocation = Allocation { term, fingerprint, directive, adjustments: 0, attached };
             change(&mut allocation);
             self.0.offer(sender, allocation, held.map(holder).as_ref(), self.1 + at * SECOND)

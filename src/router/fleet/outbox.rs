@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::Notify;
 
-use super::messages::Relayed;
+use super::relayed::{Relayed, RelayedReport, RelayedRoundTrip};
 use crate::router::latency::PostedRoundTrip;
 use crate::router::report::LoadReport;
 
@@ -22,17 +22,15 @@ impl Outbox {
     pub fn report(&self, report: &LoadReport) {
         let reports = &mut self.waiting().reports;
         if reports.len() < MAX_WAITING {
-            reports.push(LoadReport {
-                reason: report.reason.as_ref().map(|_| report.printable_reason()),
-                ..report.clone()
-            });
+            let reason = report.reason.as_ref().map(|_| report.printable_reason());
+            reports.push(RelayedReport(LoadReport { reason, ..report.clone() }));
         }
         self.filled.notify_one();
     }
 
     pub fn measure(&self, posted: &[PostedRoundTrip]) {
         let round_trips = &mut self.waiting().round_trips;
-        round_trips.extend(posted.iter().take(MAX_WAITING - round_trips.len()).cloned());
+        round_trips.extend(posted.iter().take(MAX_WAITING - round_trips.len()).cloned().map(RelayedRoundTrip));
         self.filled.notify_one();
     }
 

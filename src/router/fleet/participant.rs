@@ -11,7 +11,7 @@ use super::messages::{Allocation, Message};
 use super::orders::{Duty, Issued};
 use crate::config::{Config, Family, ServerId};
 use crate::control::{Company, Contribution, Control, Decided, Directive, News, Round};
-use crate::fleet::encode;
+use crate::fleet::{decode, encode};
 use crate::map::Map;
 use crate::router::fleet_status::Role;
 use crate::router::learner::Learning;
@@ -50,7 +50,7 @@ pub struct Participant {
 /// The map that the fleet's allocation is for.
 struct SharedMap {
     map: Arc<Map>,
-    encoded: Arc<[u8]>,
+    encoded: Bytes,
     digest: u64,
     since: Instant,
 }
@@ -87,10 +87,10 @@ impl Participant {
                 let (directive, adjustments) = (Directive::new(&round), shared.digest);
                 let is_wanted =
                     shared.encoded.len() <= ALWAYS_ATTACHED || held.iter().any(|&it| it != Some(adjustments));
-                let attached = is_wanted.then(|| shared.encoded.to_vec());
+                let attached = is_wanted.then(|| shared.encoded.clone());
                 let allocation = Allocation { term, fingerprint, directive, adjustments, attached };
                 let bytes = allocation.numbered();
-                Some((Allocation { attached: Some(shared.encoded.to_vec()), ..allocation }, bytes))
+                Some((Allocation { attached: Some(shared.encoded.clone()), ..allocation }, bytes))
             }
             _ => None,
         };
@@ -103,7 +103,7 @@ impl Participant {
         let period = config.allocation.interval * INTERVALS_PER_MAP;
         self.shared.take_if(|shared| !Arc::ptr_eq(&shared.map, &own) && shared.since.elapsed() >= period);
         let shared = self.shared.get_or_insert_with(|| {
-            let encoded: Arc<[u8]> = (*encode(&own.adjustments())).into();
+            let encoded = encode(&own.adjustments());
             SharedMap { map: own, digest: xxh3_64(&encoded), encoded, since: Instant::now() }
         });
         Arc::clone(&shared.map)
@@ -112,10 +112,10 @@ impl Participant {
     fn read(&mut self, issued: &Issued, config: &Config, learning: &Learning) -> Option<(Arc<Map>, Decided)> {
         let digest = issued.allocation.adjustments;
         if self.shared.as_ref().is_none_or(|shared| shared.digest != digest) {
-            let adjustments = postcard::from_bytes(&issued.adjustments).ok()?;
+            let adjustments = decode(&issued.adjustments).ok()?;
             let map = Arc::new(learning.latest.load().map.adjusted(&adjustments, config.clusters.len())?);
             learning.adopt(&map);
-            let encoded = Arc::clone(&issued.adjustments);
+            let encoded = issued.adjustments.clone();
             self.shared = Some(SharedMap { map, encoded, digest, since: Instant::now() });
         }
         let map = &self.shared.as_ref()?.map;

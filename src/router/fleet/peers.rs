@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 use super::messages::{Beat, REMEMBERED};
 use crate::control::{News, Tally};
 use crate::fleet::Sender;
-use crate::health::Ballot;
 
 /// Five beats.
 const SILENT_AFTER: Duration = Duration::from_secs(5);
@@ -27,7 +26,7 @@ pub(super) struct Peers {
 
 #[derive(Debug)]
 pub(super) struct Peer {
-    pub beat: Beat,
+    pub beat: Arc<Beat>,
     pub at: Instant,
     /// Since when it has been heard without a break.
     pub since: Instant,
@@ -65,7 +64,7 @@ impl Peers {
             Some(former) if former.beat.ballot != beat.ballot => (Change::Voted, former.since),
             Some(former) => (Change::None, former.since),
         };
-        self.known.insert(from, Peer { beat, at: now, since, is_silent: false });
+        self.known.insert(from, Peer { beat: Arc::new(beat), at: now, since, is_silent: false });
         change
     }
 
@@ -109,8 +108,9 @@ impl Peers {
         peers.into_iter().map(|(sender, peer)| (&*sender.node, peer)).collect()
     }
 
-    pub fn ballots(&self) -> impl Iterator<Item = &Ballot> {
-        self.nodes().into_values().filter(|peer| !peer.is_silent).map(|peer| &peer.beat.ballot)
+    /// The latest of each node that has a vote.
+    pub fn voters(&self) -> impl Iterator<Item = &Arc<Beat>> {
+        self.nodes().into_values().filter(|peer| !peer.is_silent).map(|peer| &peer.beat)
     }
 }
 
@@ -133,7 +133,7 @@ mod tests {
         assert_eq!(peers.hear(process("ns2", 1), beat(), start), Change::Came);
         assert_eq!(peers.hear(process("ns2", 1), beat(), start), Change::None);
         assert_eq!(peers.age(start + SILENT_AFTER), ["ns2".into()]);
-        assert_eq!((peers.ballots().count(), peers.nodes().len()), (0, 1));
+        assert_eq!((peers.voters().count(), peers.nodes().len()), (0, 1));
 
         assert_eq!(peers.hear(process("ns2", 1), beat(), start + SILENT_AFTER), Change::Came);
         assert_eq!(peers.hear(process("ns2", 1), Beat { is_last: true, ..beat() }, start), Change::Left);
@@ -146,7 +146,7 @@ mod tests {
         for sender in [process("ns1", 1), process("ns2", 1), process("ns2", 2)] {
             peers.hear(sender, beat(), now);
         }
-        assert_eq!(peers.ballots().count(), 1);
+        assert_eq!(peers.voters().count(), 1);
         assert_eq!(peers.take_news(true).left, [("ns2".into(), 1)]);
     }
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::messages::{Listener, Message, Relayed};
+use super::messages::{Listener, Message};
+use super::relayed::Relayed;
 use super::tasks::Membership;
 use crate::router::latency::PostedRoundTrip;
 use crate::router::report::LoadReport;
@@ -18,7 +19,7 @@ impl Membership {
         let mut listener = Listener::new(&fleet.link, Relayed::TOPIC, &fleet.outdated);
         self.tasks.spawn(async move {
             while let Some((_, Relayed { reports, round_trips })) = listener.next().await {
-                take(reports, round_trips);
+                take(reports.into_iter().map(|it| it.0).collect(), round_trips.into_iter().map(|it| it.0).collect());
             }
         });
         self.tasks.spawn(async move {

@@ -17,7 +17,7 @@ use super::syncing::Replica;
 use crate::state::{Generated, Ledger, LedgerFile, NamedSecrets, SecretError, Secrets, Stamp, StateDir};
 use crate::system::unix_time;
 
-const FILE: &str = "fleet-secrets.json";
+pub(super) const FILE: &str = "fleet-secrets.json";
 
 /// The text of each offer, by `FILE/DIGEST`. A tombstone is a secret that the operator has replaced.
 type Offers = Ledger<String, String>;
@@ -127,7 +127,8 @@ fn read_all(named: &NamedSecrets, folder: &StateDir) -> BTreeMap<Generated, Stri
     named.generated().filter_map(|secret| Some((secret, secret.read(folder)?))).collect()
 }
 
-fn key(secret: Generated, text: &str) -> String {
+/// Nodes of different releases must make it alike.
+pub(super) fn key(secret: Generated, text: &str) -> String {
     format!("{}/{}", secret.file(), HEXLOWER.encode(digest::digest(&digest::SHA256, text.as_bytes()).as_ref()))
 }
 

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
 
 use super::roll::{JoinLedger, Roll, key};
@@ -12,10 +13,9 @@ use crate::fleet::{self, Link};
 use crate::state::{JoinedServer, LedgerFile, Stamp, StateDir};
 use crate::system::unix_time;
 
-const FILE: &str = "fleet-joined.json";
+pub(super) const FILE: &str = "fleet-joined.json";
 
-/// Its message is the server's key in the ledger.
-const RENEWALS: &str = "renewal";
+pub(super) const RENEWALS: &str = "renewal";
 
 /// No server can join under a longer name, so there is none to strike off.
 const MAX_NAME_BYTES: usize = 253;
@@ -28,6 +28,12 @@ pub(in crate::router) struct Joins {
     pub(super) prompt: OnceLock<Prompt>,
     /// The members no longer are what the ledger says.
     pub(super) changed: Notify,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Renewal {
+    /// Of the server, in the ledger.
+    pub key: String,
 }
 
 impl Joins {
@@ -44,7 +50,8 @@ impl Joins {
         let (mut renewals, listener) = (link.listen(RENEWALS), Arc::downgrade(&joins));
         link.runtime().spawn(async move {
             while let Some((received, joins)) = renewals.recv().await.zip(listener.upgrade()) {
-                if joins.link.decode(&received).is_some_and(|key| joins.roll().hear_of(&key, Instant::now())) {
+                let Some(Renewal { key }) = joins.link.decode(&received) else { continue };
+                if joins.roll().hear_of(&key, Instant::now()) {
                     joins.changed.notify_one();
                 }
             }
@@ -65,7 +72,7 @@ impl Joins {
         if roll.hear(&key, announcement, lease, self.stamp(), Instant::now()) {
             self.prompt.get().inspect(|prompt| prompt.give());
         }
-        self.link.send(RENEWALS, fleet::encode(&key));
+        self.link.send(RENEWALS, fleet::encode(&Renewal { key }));
         Ok(lease)
     }
 

@@ -1,4 +1,4 @@
-//! What a fleet shares and must not lose: drains, joined servers, ACME tokens and generated secrets.
+//! What a fleet shares and must not lose: drains, joined servers, ACME tokens, generated secrets and who has which key.
 //!
 //! Each is a [`Ledger`](crate::state::Ledger), of which every node saves a copy and the store holds one more. Any copy
 //! can refill the others. To share something else, give it a [`Replica`].
@@ -7,6 +7,8 @@ mod agreement;
 mod joins;
 mod packing;
 mod roll;
+#[cfg(test)]
+mod samples;
 mod shelf;
 mod syncing;
 

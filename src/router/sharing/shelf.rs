@@ -9,7 +9,7 @@ use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::packing::{Unreadable, pack, unpack};
+use super::packing::{Newer, pack, unpack};
 use crate::fleet::{Link, StoreError};
 
 /// Each lost race is another node's success, so only a storm of changes lasts this long.
@@ -38,8 +38,8 @@ pub enum ShareError {
     Unconfirmed(String),
     #[error("{0}")]
     TooLarge(String),
-    #[error("the value in NATS has format {0}, from a later release of usher; upgrade this node")]
-    Newer(u8),
+    #[error("the value in NATS {0}; upgrade this node")]
+    Newer(#[from] Newer),
     #[error("other nodes kept changing the value in NATS")]
     Contended,
 }
@@ -74,10 +74,8 @@ impl<L: Default + PartialEq + Serialize + DeserializeOwned> Shelf<L> {
                 return Ok(());
             }
             let (link, name) = (Arc::clone(&self.link), self.name);
-            let value = Bytes::from(
-                pack(&edited)
-                    .ok_or_else(|| ShareError::TooLarge("no node would unpack so much from NATS".to_owned()))?,
-            );
+            let too_large = || ShareError::TooLarge("no node would unpack so much from NATS".to_owned());
+            let value = pack(name, &edited).ok_or_else(too_large)?;
             let swapped = self.wait_for(async move { link.store().swap(name, value, revision).await });
             match swapped.unwrap_or_else(|| Err(StoreError::Unconfirmed(STOPPING.to_owned()))) {
                 Ok(_) => {
@@ -99,23 +97,23 @@ impl<L: Default + PartialEq + Serialize + DeserializeOwned> Shelf<L> {
         let (link, name) = (Arc::clone(&self.link), self.name);
         let entry = self.wait_for(async move { link.store().get(name).await });
         let entry = entry.unwrap_or_else(|| Err(StoreError::Unavailable(STOPPING.to_owned())))?;
-        let (ledger, is_damaged) = match entry.value.map(|value| self.unpack(value)) {
-            Some(Ok(ledger)) => (ledger, false),
-            Some(Err(Unreadable::Newer(version))) => return Err(ShareError::Newer(version)),
-            Some(Err(Unreadable::Damaged)) => (Arc::default(), true),
+        let (ledger, is_damaged) = match entry.value.map(|value| self.unpack(value)).transpose()? {
+            Some(Some(ledger)) => (ledger, false),
+            Some(None) => (Arc::default(), true),
             None => (Arc::default(), false),
         };
         Ok(Reading { ledger, revision: entry.revision, is_damaged })
     }
 
-    fn unpack(&self, value: Bytes) -> Result<Arc<L>, Unreadable> {
+    /// `None` if it is damaged.
+    fn unpack(&self, value: Bytes) -> Result<Option<Arc<L>>, Newer> {
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, ledger)) = last.as_ref().filter(|(bytes, _)| *bytes == value) {
-            return Ok(Arc::clone(ledger));
+            return Ok(Some(Arc::clone(ledger)));
         }
-        let ledger = Arc::new(unpack(&value)?);
+        let Some(ledger) = unpack(self.name, &value)?.map(Arc::new) else { return Ok(None) };
         *last = Some((value, Arc::clone(&ledger)));
-        Ok(ledger)
+        Ok(Some(ledger))
     }
 
     /// `None` once the link is closed.
