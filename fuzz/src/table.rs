@@ -17,7 +17,7 @@ pub fn check(bytes: &[u8]) {
         b'l' => check_map_file(table, |map, file| map.latency.push(file)),
         b'd' => check_outcome(&read_demand(&source(), &WORLD.0, None, &mut diagnostics), &diagnostics),
         b't' => {
-            let trace = Trace::read(&source(), &WORLD.1, &mut diagnostics);
+            let trace = Trace::read(&source(), &WORLD.1, WORLD.0.load_unit, &mut diagnostics);
             check_outcome(&trace, &diagnostics);
             for curve in trace.iter().flat_map(|trace| trace.curves.values()) {
                 assert!([-600, 0, 1, 86_400].into_iter().all(|second| curve.at(second).is_finite()));

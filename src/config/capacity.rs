@@ -14,6 +14,11 @@ pub enum LoadUnit {
 }
 
 impl LoadUnit {
+    /// How many of these one `unit` is, such as `Gbps`.
+    pub fn scale_of(self, unit: &str) -> Option<f64> {
+        parse_bit_rate(&format!("1 {unit}")).filter(|_| self == Self::BitsPerSecond)
+    }
+
     /// `amount` to about three digits, with no whole digit lost: `1.25 Gbps`, `12.5`, `40000`.
     pub fn format(self, amount: f64) -> String {
         match self {

@@ -1,65 +1,17 @@
 //! Errors and warnings that point at a place in a file.
 
 use std::fmt;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+
+use super::{Lookalike, Span};
 
 /// A wrong file can be wrong on each of a million lines; past this many, messages are only counted.
 const MAX_KEPT: usize = 50;
 
-/// The decoded text of one file.
-pub struct Source {
-    pub path: PathBuf,
-    pub text: String,
-    /// The file was not Unicode, so each of its bytes was taken as a character of Windows-1252.
-    pub has_guessed_characters: bool,
-}
-
-impl Source {
-    pub fn new(path: impl Into<PathBuf>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { path: path.into(), text: text.into(), has_guessed_characters: false })
-    }
-
-    /// The bytes `range` of the text, narrowed to whole characters within it.
-    pub fn span(self: &Arc<Self>, range: Range<usize>) -> Span {
-        let start = self.text.floor_char_boundary(range.start);
-        let end = self.text.floor_char_boundary(range.end).max(start);
-        Span { source: Arc::clone(self), range: start..end }
-    }
-}
-
-/// A stretch of a file. It shows as `path:line`.
-#[derive(Clone)]
-pub struct Span {
-    source: Arc<Source>,
-    range: Range<usize>,
-}
-
-impl Span {
-    pub fn path(&self) -> &Path {
-        &self.source.path
-    }
-
-    /// Counts from the top of the file, so it is for messages and not for loops over rows.
-    pub fn line(&self) -> usize {
-        1 + self.source.text[..self.range.start].matches('\n').count()
-    }
-}
-
-impl fmt::Display for Span {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.source.path.display(), self.line())
-    }
-}
-
-impl fmt::Debug for Span {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+/// Several screen lines. The renderer lays out all that it is given, and a wrong file can be one line of a gigabyte.
+const MAX_QUOTED_BYTES: usize = 2000;
 
 /// What is wrong, where, and what to do about it.
 #[derive(Debug, Clone)]
@@ -105,23 +57,33 @@ impl fmt::Display for Diagnostic {
         let level = if self.is_error { Level::ERROR } else { Level::WARNING };
         let mut group = Group::with_title(level.primary_title(&self.message));
         let mut help = self.help.as_deref().map(printable);
+        let mut lookalike = None;
         match &self.place {
             Place::Nowhere => {}
             Place::File(path) => group = group.element(Origin::path(path.to_string_lossy())),
             Place::Span(span @ Span { source, range }) => {
-                // The renderer indexes every line that it is given, and a zone can have a million.
-                let start = source.text[..range.start].rfind('\n').map_or(0, |newline| newline + 1);
-                let end =
-                    source.text[range.end..].find('\n').map_or(source.text.len(), |newline| range.end + newline + 1);
-                let mark = AnnotationKind::Primary.span(range.start - start..range.end - start).label(help.take());
-                let snippet = Snippet::source(&source.text[start..end])
-                    .line_start(span.line())
-                    .path(source.path.to_string_lossy());
-                group = group.element(snippet.annotation(mark));
+                let (text, path) = (&source.text, source.path.to_string_lossy());
+                let start = text[..range.start].rfind('\n').map_or(0, |newline| newline + 1);
+                if range.start - start > MAX_QUOTED_BYTES {
+                    let column = 1 + text[start..range.start].chars().count();
+                    group = group.element(Origin::path(path).line(span.line()).char_column(column));
+                } else {
+                    let text = &text[..text.floor_char_boundary(range.start + MAX_QUOTED_BYTES)];
+                    let marked_end = range.end.min(text.len());
+                    let end = text[marked_end..].find('\n').map_or(text.len(), |newline| marked_end + newline + 1);
+                    let mark = AnnotationKind::Primary.span(range.start - start..marked_end - start).label(help.take());
+                    let snippet = Snippet::source(&text[start..end]).line_start(span.line()).path(path);
+                    group = group.element(snippet.annotation(mark));
+                    // What stands before a fault may be its cause, and so may the character at which it stops.
+                    lookalike = Lookalike::first_in(&text[start..text.ceil_char_boundary(marked_end + 1)]);
+                }
             }
         }
         if let Some(help) = help {
             group = group.element(Level::HELP.message(help));
+        }
+        if let Some(lookalike) = lookalike {
+            group = group.element(Level::NOTE.message(format!("this line has {lookalike}")));
         }
         f.write_str(&Renderer::plain().render(&[group]))
     }
@@ -194,6 +156,7 @@ fn printable(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::input::Source;
 
     #[test]
     fn error_names_file_line_and_column() {
@@ -209,6 +172,24 @@ mod tests {
         let source = Source::new("a", "\x1b[2J");
         let text = Diagnostic::error("bad \x1b[2J").at(&source.span(0..99)).help("\x1b[2J").to_string();
         assert!(!text.contains('\x1b'), "{text:?}");
+    }
+
+    #[test]
+    fn character_that_looks_plain_is_named() {
+        let source = Source::new("a", "a\u{a0}= 1\nb = “x”\nc = y # “z”\n");
+        let shown = |range| Diagnostic::error("wrong").at(&source.span(range)).to_string();
+        assert!(shown(1..1).contains("has a non-breaking space (U+00A0)"));
+        assert!(shown(11..18).contains("has a typographic quote (U+201C)"));
+        assert!(!shown(23..24).contains("note"));
+    }
+
+    #[test]
+    fn fault_in_a_very_long_line_is_located_and_shown_short() {
+        let source = Source::new("a", format!("\n{}", "é".repeat(1 << 20)));
+        for (range, place) in [(3..1 << 21, "a:2:2"), (200_001..200_003, "a:2:100001")] {
+            let text = Diagnostic::error("wrong").at(&source.span(range)).help("mend it").to_string();
+            assert!(text.contains(place) && text.contains("mend it") && text.len() < 5000, "{text}");
+        }
     }
 
     #[test]

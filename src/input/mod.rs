@@ -1,11 +1,18 @@
 //! Reads the files that operators write, and says where and why one is wrong.
 
 mod diagnostic;
+mod file;
+mod format;
+mod lookalike;
+mod source;
 mod table;
 mod text;
 
-pub use diagnostic::{Diagnostic, Diagnostics, Source, Span};
-pub use table::{Cell, Column, MAX_TABLE_BYTES, read_table};
+pub use diagnostic::{Diagnostic, Diagnostics};
+pub use file::{ReadError, read_bytes};
+pub use lookalike::Lookalike;
+pub use source::{Source, Span};
+pub use table::{Cell, Column, MAX_TABLE_BYTES, Time, read_table};
 #[cfg(feature = "unstable")]
 pub use text::decode_source;
-pub use text::{ReadError, read_bytes, read_source};
+pub use text::read_source;

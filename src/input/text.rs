@@ -1,68 +1,59 @@
-//! Reads a file within a size limit, in whichever encoding its editor chose.
+//! Reads a text file in whichever encoding its editor chose.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::Source;
-
-#[derive(Debug, thiserror::Error)]
-pub enum ReadError {
-    #[error("cannot read {}: {cause}", path.display())]
-    Io { path: PathBuf, cause: io::Error },
-    #[error("{} is larger than the limit of {} MiB", path.display(), limit.div_ceil(1 << 20))]
-    TooLarge { path: PathBuf, limit: u64 },
-    #[error("{} changed while it was read; write a new file and rename it over the old one", path.display())]
-    Changed { path: PathBuf },
-}
+use super::format::Foreign;
+use super::{ReadError, Source, read_bytes};
 
 /// Reads a text file of at most `limit` bytes.
 pub fn read_source(path: &Path, limit: u64) -> Result<Arc<Source>, ReadError> {
-    Ok(decode_source(path, read_bytes(path, limit)?))
-}
-
-/// The text of the file at `path`, which holds `bytes`.
-pub fn decode_source(path: &Path, bytes: Vec<u8>) -> Arc<Source> {
-    let (text, has_guessed_characters) = decode(bytes);
-    Arc::new(Source { path: path.to_owned(), text, has_guessed_characters })
-}
-
-/// Reads a file of at most `limit` bytes.
-pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, ReadError> {
-    let failed = |cause: io::Error| ReadError::Io { path: path.to_owned(), cause };
-    let too_large = || ReadError::TooLarge { path: path.to_owned(), limit };
-    let file = File::open(path).map_err(failed)?;
-    let before = file.metadata().map_err(failed)?;
-    let size = before.len();
-    if size > limit {
-        return Err(too_large());
+    let refuse = |format| Err(ReadError::NotText { path: path.to_owned(), format });
+    let bytes = read_bytes(path, limit)?;
+    if let Some(format) = Foreign::by_signature(&bytes) {
+        return refuse(format);
     }
-    // Pipes and devices claim a size of zero, so the read is bounded as well.
-    let mut bytes = Vec::with_capacity(size as usize);
-    (&file).take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
-    let after = file.metadata().map_err(failed)?;
-    if before.is_file() && (size, before.modified().ok()) != (after.len(), after.modified().ok()) {
-        return Err(ReadError::Changed { path: path.to_owned() });
-    }
-    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+    let source = decode_source(path, bytes);
+    Foreign::by_zeros(&source.text).map_or(Ok(source), refuse)
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and takes anything else as Windows-1252.
 /// Every line of the result ends in a plain `\n`.
-/// Also says whether the bytes were taken as Windows-1252.
-fn decode(bytes: Vec<u8>) -> (String, bool) {
+pub fn decode_source(path: &Path, bytes: Vec<u8>) -> Arc<Source> {
     let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
     let (text, is_guess) = match (marked.unwrap_or_else(|| guess(&bytes)), marked) {
         (encoding, None) if encoding == UTF_8 => match String::from_utf8(bytes) {
             Ok(text) => (text, false),
             Err(error) => (WINDOWS_1252.decode(error.as_bytes()).0.into_owned(), true),
         },
-        (encoding, _) => (encoding.decode(&bytes).0.into_owned(), false),
+        (encoding, _) => {
+            let text = encoding.decode(&bytes).0.into_owned();
+            drop(bytes);
+            (text, false)
+        }
     };
-    (if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text }, is_guess)
+    Source::decoded(path.to_owned(), with_plain_lines(text), is_guess)
+}
+
+/// Files that were joined leave byte-order marks at the start of lines, and `copy` on Windows a Ctrl-Z at the end.
+fn with_plain_lines(mut text: String) -> String {
+    text.truncate(text.trim_end_matches('\x1a').len());
+    if text.contains('\r') || text.contains('\u{feff}') {
+        let mut previous = '\n';
+        text.retain(|character| {
+            let is_surplus = matches!((previous, character), ('\r', '\n') | ('\r' | '\n', '\u{feff}'));
+            if character != '\u{feff}' || !is_surplus {
+                previous = character;
+            }
+            !is_surplus
+        });
+        let mut bytes = text.into_bytes();
+        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        text = String::from_utf8(bytes).expect("one ASCII character took the place of another");
+    }
+    text
 }
 
 /// Our formats all start in ASCII, so a zero beside the first character gives UTF-16 away.
@@ -92,14 +83,26 @@ mod tests {
             big(&marked),
             b"# Z\xfcrich\r\nkey\r\n".to_vec(),
             "# Zürich\rkey\r".into(),
+            "\u{feff}\u{feff}# Zürich\r\n\u{feff}key\n\x1a".into(),
         ];
         for bytes in saved {
-            assert_eq!(decode(bytes).0, clean);
+            assert_eq!(decode_source(Path::new("a"), bytes).text, clean);
         }
     }
 
     #[test]
-    fn endless_file_is_refused_at_the_limit() {
-        assert!(matches!(read_bytes(Path::new("/dev/zero"), 1024), Err(ReadError::TooLarge { .. })));
+    fn file_that_is_not_text_is_named_for_what_it_is() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        for (bytes, expected) in [
+            (&b"\x1f\x8b\x08\0"[..], "is compressed with gzip"),
+            (b"BZh91AY&SY", "is compressed with bzip2"),
+            (b"PK\x03\x04\x14\0", "is a workbook"),
+            (b"\xff\xfe\0\0a\0\0\0", "is in UTF-32"),
+            (b"::1,5\r\n::2,1\0\0\0", "has a zero byte on line 2"),
+        ] {
+            std::fs::write(&file, bytes).unwrap();
+            let error = read_source(file.path(), 100).err().unwrap().to_string();
+            assert!(error.contains(expected), "{error}");
+        }
     }
 }

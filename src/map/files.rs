@@ -19,7 +19,7 @@ const REGION: Column = Column::optional("region", &["region_code", "state", "sub
 
 const GEOFEED: [Column; 5] = [
     Column::PREFIX,
-    COUNTRY,
+    COUNTRY.in_every_header(),
     REGION,
     Column::optional("city", &[]),
     Column::optional("postal_code", &["postal", "zip"]),
@@ -72,7 +72,7 @@ fn read_latency(config: &Config, citations: &mut Citations, diagnostics: &mut Di
         read_table(&source, &LATENCY, diagnostics, |[prefix, cluster, round_trip, loss], _| {
             let line = lines.line_at(prefix.offset());
             let (prefix, cluster) = (prefix.parse()?, cluster_named(config, &cluster)?);
-            let round_trip = Score::from_milliseconds(number_within(&round_trip, 0.0, MAX_ROUND_TRIP_MS)?);
+            let round_trip = Score::from_milliseconds(round_trip.milliseconds(0.0..=MAX_ROUND_TRIP_MS)?);
             let loss = loss.filled().map_or(Ok(0.0), share)?;
             citations.add(prefix, Some(cluster), line);
             rows.push((prefix, (cluster, Measurement { round_trip, loss })));
@@ -101,7 +101,7 @@ impl RowReader {
         diagnostics: &mut Diagnostics,
     ) {
         let origin = Origin::Geofeed(Arc::new(source.path.clone()));
-        let (before, mut skipped) = (self.rows.len(), 0);
+        let (before, mut skipped, mut misread_city) = (self.rows.len(), 0, None);
         let mut lines = LineCounter::new(source);
         citations.start_file(&source.path);
         read_table(source, &GEOFEED, diagnostics, |[prefix, country, region, city, _], diagnostics| {
@@ -111,6 +111,9 @@ impl RowReader {
                 Ok((block, mut place)) => {
                     citations.add(block, None, lines.line_at(prefix.offset()));
                     place.location = gazetteer::city(&place, city.text());
+                    if place.location.is_none() && source.is_doubtful(city.text()) {
+                        misread_city.get_or_insert_with(|| city.span());
+                    }
                     let place = gazetteer::complete(place);
                     self.rows.push(Row {
                         prefix: block,
@@ -128,6 +131,10 @@ impl RowReader {
             }
             Ok(())
         });
+        if let Some(span) = misread_city {
+            let warning = Diagnostic::warning("this city is not known, perhaps because the file is not valid UTF-8");
+            diagnostics.push(warning.at(&span).help("save the file as UTF-8"));
+        }
         if skipped > 0 && self.rows.len() == before {
             let error = Diagnostic::error("no row of this geofeed can be used").in_file(&source.path);
             diagnostics.push(error.help("the columns are prefix, country, region, city (RFC 8805)"));
@@ -233,23 +240,15 @@ fn coordinates(north: &Cell, east: &Cell) -> Result<Option<Location>, Diagnostic
     if north.text().is_empty() && east.text().is_empty() {
         return Ok(None);
     }
-    Ok(Some(Location { latitude: number_within(north, -90.0, 90.0)?, longitude: number_within(east, -180.0, 180.0)? }))
-}
-
-fn number_within(cell: &Cell, lowest: f64, highest: f64) -> Result<f64, Diagnostic> {
-    let number = cell.number()?;
-    let is_within = (lowest..=highest).contains(&number);
-    if is_within { Ok(number) } else { Err(cell.invalid(format!("expected a number from {lowest} to {highest}"))) }
+    let degrees = |cell: &Cell, most: f64| cell.number(-most..=most, |unit| (unit == "°").then_some(1.0));
+    Ok(Some(Location { latitude: degrees(north, 90.0)?, longitude: degrees(east, 180.0)? }))
 }
 
 /// `0.02` or `2%`.
 fn share(cell: &Cell) -> Result<f64, Diagnostic> {
-    let share = match cell.text().strip_suffix('%') {
-        Some(percent) => percent.trim().replace(',', ".").parse().ok().map(|percent: f64| percent / 100.0),
-        None => Some(cell.number()?),
-    };
-    let share = share.filter(|share| (0.0..=1.0).contains(share));
-    share.ok_or_else(|| cell.invalid("expected a share from 0 to 1, or a percentage such as 2%"))
+    let is_percent = |unit: &str| ["%", "percent", "pct"].iter().any(|word| word.eq_ignore_ascii_case(unit));
+    let share = cell.number(0.0..=1.0, |unit| is_percent(unit).then_some(0.01));
+    share.map_err(|_| cell.invalid("expected a share from 0 to 1, or a percentage such as 2%"))
 }
 
 fn cluster_named(config: &Config, cell: &Cell) -> Result<ClusterId, Diagnostic> {

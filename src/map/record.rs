@@ -88,7 +88,7 @@ impl AsnRecord<'_> {
 
 /// `3320` or `AS3320`.
 pub fn parse_asn(text: &str) -> Option<u32> {
-    let number = text.trim_start_matches(['A', 'a', 'S', 's']).trim();
+    let number = text.trim_start_matches(['A', 'a', 'S', 's', 'N', 'n']).trim();
     // A column with gaps is exported as decimals. `1.10` is another notation (RFC 5396), and `3.000` may be thousands.
     let whole = [".0", ",0", ".00", ",00"].into_iter().find_map(|zeros| number.strip_suffix(zeros));
     whole.unwrap_or(number).parse().ok()

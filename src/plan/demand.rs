@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::config::{Config, DEFAULT_CLASS, Family, MAX_CAPACITY, Prefix, parse_bit_rate};
+use crate::config::{Config, DEFAULT_CLASS, Family, LoadUnit, MAX_CAPACITY, Prefix, parse_bit_rate};
 use crate::input::{Column, Diagnostic, Diagnostics, Source, read_table};
 
 const COLUMNS: [Column; 3] = [
@@ -41,10 +41,10 @@ pub fn read_demand(
     let (mut rows, errors) = (Vec::new(), diagnostics.errors());
     read_table(source, &COLUMNS, diagnostics, |[prefix, amount, class], _| {
         let (written, prefix) = (prefix.text().to_owned(), prefix.parse()?);
-        let demand = parse_bit_rate(amount.text()).map_or_else(|| amount.number(), Ok)?;
-        if !(0.0..=MAX_CAPACITY).contains(&demand) {
-            return Err(amount.invalid(format!("expected a number from 0 to {MAX_CAPACITY:e}")));
-        }
+        let range = 0.0..=MAX_CAPACITY;
+        // Plain capacities may count bits too. A unit in the header is then taken to be theirs.
+        let rate = parse_bit_rate(amount.text()).filter(|it| config.load_unit == LoadUnit::Plain && range.contains(it));
+        let demand = rate.map_or_else(|| amount.number(range, |unit| config.load_unit.scale_of(unit)), Ok)?;
         let name = class.filled().map_or(DEFAULT_CLASS, |class| class.text());
         if candidate.is_none_or(|candidate| candidate.class_named(name).is_err()) {
             config.class_named(name).map_err(|error| class.invalid(error))?;

@@ -231,7 +231,7 @@ fn traced(path: &Path, config: &Config, diagnostics: &mut Diagnostics) -> Option
     let source = read_source(path, MAX_TABLE_BYTES);
     let source = source.map_err(|error| diagnostics.push(Diagnostic::error(error.to_string()))).ok()?;
     let map = Map::load(config, diagnostics);
-    let trace = Trace::read(&source, &map, diagnostics).filter(|_| diagnostics.errors() == 0)?;
+    let trace = Trace::read(&source, &map, config.load_unit, diagnostics).filter(|_| diagnostics.errors() == 0)?;
     let seconds = trace.seconds;
     Some((Population::of_trace(map, trace)?, seconds))
 }

@@ -1,12 +1,12 @@
 //! Reads demand over time from a table of `time,prefix,demand`.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
-use std::time::UNIX_EPOCH;
 
 use super::scenario::MAX_SECONDS;
-use crate::config::Prefix;
-use crate::input::{Cell, Column, Diagnostic, Diagnostics, Source, read_table};
+use crate::config::{LoadUnit, Prefix};
+use crate::input::{Column, Diagnostic, Diagnostics, Source, Time, read_table};
 use crate::map::{Map, NetworkId};
 
 const COLUMNS: [Column; 3] = [
@@ -17,6 +17,15 @@ const COLUMNS: [Column; 3] = [
 
 /// A thousand times the world's traffic in bits a second.
 const MAX_DEMAND: f64 = 1e18;
+
+/// The years 2000 to 2099, as a spreadsheet saves a date that has lost its format.
+const SPREADSHEET_DAYS: Range<f64> = 36_526.0..73_051.0;
+
+/// A time of day that is this much before its prefix's last is more likely on the next day.
+const HALF_A_DAY: i64 = 12 * 3600;
+
+/// Each prefix's demand, by time.
+type Points = BTreeMap<Prefix, BTreeMap<i64, f64>>;
 
 #[derive(Debug)]
 pub struct Trace {
@@ -31,20 +40,8 @@ pub struct Curve(Vec<(i64, f64)>);
 
 impl Trace {
     /// Rows of the same prefix and time add up, and so do the prefixes of one network.
-    pub fn read(source: &Arc<Source>, map: &Map, diagnostics: &mut Diagnostics) -> Option<Self> {
-        let mut prefixes = BTreeMap::<Prefix, BTreeMap<i64, f64>>::new();
-        let errors = diagnostics.errors();
-        read_table(source, &COLUMNS, diagnostics, |[time, prefix, demand], _| {
-            let (time, prefix, amount) = (seconds(&time)?, prefix.parse()?, demand.number()?);
-            if !(0.0..=MAX_DEMAND).contains(&amount) {
-                return Err(demand.invalid(format!("expected a number from 0 to {MAX_DEMAND:e}")));
-            }
-            *prefixes.entry(prefix).or_default().entry(time).or_default() += amount;
-            Ok(())
-        });
-        if diagnostics.errors() > errors {
-            return None;
-        }
+    pub fn read(source: &Arc<Source>, map: &Map, unit: LoadUnit, diagnostics: &mut Diagnostics) -> Option<Self> {
+        let prefixes = read_points(source, unit, diagnostics)?;
         let times = || prefixes.values().flat_map(BTreeMap::keys);
         let (first, last) = (*times().min().unwrap_or(&0), *times().max().unwrap_or(&0));
         let seconds = last.abs_diff(first);
@@ -92,29 +89,62 @@ impl Curve {
     }
 }
 
-/// A number of seconds, a time of day, or a date and time in UTC.
-fn seconds(cell: &Cell) -> Result<i64, Diagnostic> {
-    /// The year 5000 in Unix time. More is in milliseconds.
-    const LATEST: f64 = 1e11;
-    let text = cell.text();
-    if !text.contains(':') {
-        let number = cell.number().ok().filter(|number| (0.0..LATEST).contains(number));
-        return number.map(|number| number.round() as i64).ok_or_else(|| unreadable(cell));
+/// `None` comes with an error.
+fn read_points(source: &Arc<Source>, unit: LoadUnit, diagnostics: &mut Diagnostics) -> Option<Points> {
+    let (mut prefixes, errors) = (Points::new(), diagnostics.errors());
+    let (mut may_be_days, mut fraction, mut wrap) = (true, None, None);
+    read_table(source, &COLUMNS, diagnostics, |[cell, prefix, demand], _| {
+        let (time, points) = (cell.time()?, prefixes.entry(prefix.parse()?).or_default());
+        may_be_days &= matches!(time, Time::Count(count) if SPREADSHEET_DAYS.contains(&count));
+        match time {
+            Time::Count(count) if count.fract() != 0.0 => fraction = fraction.take().or_else(|| Some(cell.span())),
+            Time::OfDay(now) if points.last_key_value().is_some_and(|(last, _)| last - now > HALF_A_DAY) => {
+                wrap.get_or_insert_with(|| cell.span());
+            }
+            _ => {}
+        }
+        *points.entry(time.seconds()).or_default() += demand.number(0.0..=MAX_DEMAND, |name| unit.scale_of(name))?;
+        Ok(())
+    });
+    if let Some(span) = fraction.filter(|_| may_be_days) {
+        let error = Diagnostic::error("these times may be seconds, or a spreadsheet's count of days").at(&span);
+        diagnostics.push(error.help("format them like 2026-03-01 18:30:00, or write whole seconds"));
     }
-    let text = text.trim_end_matches("+00:00");
-    let whole = if text.matches(':').count() == 1 { format!("{text}:00") } else { text.to_owned() };
-    let dated = if whole.contains('-') { whole } else { format!("1970-01-01 {whole:0>8}") };
-    let time = humantime::parse_rfc3339_weak(&dated).ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-    time.map(|time| time.as_secs() as i64).ok_or_else(|| unreadable(cell))
-}
-
-fn unreadable(cell: &Cell) -> Diagnostic {
-    cell.invalid("expected seconds, a time such as 18:30, or a UTC date and time such as 2026-03-01 18:30:00")
+    if let Some(span) = wrap {
+        let warning = Diagnostic::warning("this time is read as earlier on the same day").at(&span);
+        diagnostics.push(warning.help("if the trace passes midnight, give each time its date"));
+    }
+    (diagnostics.errors() == errors).then_some(prefixes)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn read(text: &str, unit: LoadUnit) -> (Vec<(i64, f64)>, String) {
+        let mut diagnostics = Diagnostics::default();
+        let prefixes = read_points(&Source::new("t.csv", text), unit, &mut diagnostics).unwrap_or_default();
+        (prefixes.into_values().flatten().collect(), diagnostics.to_string())
+    }
+
+    #[test]
+    fn units_in_the_header_count_where_capacities_have_one() {
+        let text = "Time (min);Prefix;Demand (Gbps)\n2;::1;1,5";
+        assert_eq!(read(text, LoadUnit::BitsPerSecond), (vec![(120, 1.5e9)], String::new()));
+        assert_eq!(read(text, LoadUnit::Plain), (vec![(120, 1.5)], String::new()));
+    }
+
+    #[test]
+    fn times_that_may_mean_something_else_are_named() {
+        for (text, message, place) in [
+            ("46082,::1,1\n46084.75,::1,1", "count of days", "t.csv:2:1"),
+            ("23:50,::1,1\n0:10,::1,1", "passes midnight", "t.csv:2:1"),
+            ("01/03/2026 18:30,::1,1", "the day or the month", "t.csv:1:1"),
+        ] {
+            let (_, messages) = read(text, LoadUnit::Plain);
+            assert!(messages.contains(message) && messages.contains(place), "{messages}");
+        }
+    }
 
     #[test]
     fn prefixes_with_different_times_add_up() {

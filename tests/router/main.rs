@@ -15,6 +15,7 @@ mod generated;
 mod harness;
 mod importing;
 mod joining;
+mod limits;
 mod mistakes;
 mod monitoring;
 mod observing;

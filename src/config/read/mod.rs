@@ -8,6 +8,7 @@ mod forms;
 mod item;
 mod names;
 mod outline;
+mod syntax;
 mod table;
 
 pub use forms::{File, Flag, Integer, List, Located, Number, Text, Time, Word};

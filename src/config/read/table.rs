@@ -10,6 +10,7 @@ use toml::de::DeTable;
 use super::item::{Form, Item, Reader, quoted};
 use super::names::{Names, parse_name};
 use super::outline::{Outline, by_names};
+use super::syntax;
 use crate::config::suggest::nearest;
 use crate::input::{Diagnostics, Source};
 
@@ -20,13 +21,14 @@ pub fn document<T>(
     read: impl FnOnce(&mut Table) -> Option<T>,
 ) -> Option<T> {
     let reader = Reader { source: Arc::clone(source), errors: Default::default() };
-    let (top, mut mistakes) = DeTable::parse_recoverable(&source.text);
+    let (top, mistakes) = syntax::parse(&source.text);
     // What is recovered from broken syntax is a guess, and errors about a guess mislead.
-    let value = if mistakes.is_empty() { Table::read(&reader, Some(top.get_ref()), 0..0, read) } else { None };
-    mistakes.dedup_by(|next, first| match (first.span(), next.span()) {
-        (Some(first), Some(next)) => source.text.get(first.start..next.start).is_some_and(|gap| !gap.contains('\n')),
-        _ => false,
-    });
+    let value = if mistakes.is_empty() {
+        syntax::warn_of_doubtful_text(source, &top, diagnostics);
+        Table::read(&reader, Some(&top), 0..0, read)
+    } else {
+        None
+    };
     for mistake in mistakes {
         reader.error(mistake.span().unwrap_or_default(), "invalid TOML", mistake.message());
     }
@@ -40,8 +42,8 @@ pub fn document<T>(
 /// Reads some keys of a document that has mistakes. `None` if one of them is in what `read` asks for.
 pub fn excerpt<T>(source: &Arc<Source>, read: impl FnOnce(&mut Table) -> Option<T>) -> Option<T> {
     let reader = Reader { source: Arc::clone(source), errors: Default::default() };
-    let (top, _) = DeTable::parse_recoverable(&source.text);
-    let value = read(&mut Table::new(&reader, Some(top.get_ref()), 0..0));
+    let (top, _) = syntax::parse(&source.text);
+    let value = read(&mut Table::new(&reader, Some(&top), 0..0));
     value.filter(|_| reader.errors.take().is_empty())
 }
 

@@ -7,14 +7,23 @@ use std::ops::Range;
 
 use csv_core::ReadFieldResult;
 
+use crate::input::lookalike::is_invisible;
+
 /// Twice what a spreadsheet allows in a cell.
 const MAX_CELL_BYTES: usize = 64 * 1024;
 
 /// What a spreadsheet allows in a row.
 const MAX_CELLS: usize = 16_384;
 
-/// What spreadsheets save for a failed formula. These are bad values, not comments.
-const FORMULA_ERRORS: [&str; 6] = ["#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!"];
+/// Sixteen of the longest cells. The first rows are all held at once.
+const MAX_ROW_BYTES: usize = 1 << 20;
+
+/// What spreadsheets save after a `#` for a failed formula, in English and some other languages. These are bad
+/// values, not comments.
+const FORMULA_ERRORS: [&str; 19] = [
+    "N/A", "REF!", "DIV/0!", "VALUE!", "NAME?", "NUM!", "NULL!", "SPILL!", "CALC!", "ERROR!", "NV", "WERT!", "BEZUG!",
+    "ZAHL!", "VALEUR!", "NOM?", "N/D", "¡VALOR!", "¡REF!",
+];
 
 #[derive(Debug, Clone, Default)]
 pub struct Record {
@@ -27,6 +36,11 @@ impl Record {
     /// The number of cells up to the last that is not empty.
     pub fn width(&self) -> usize {
         self.cells.iter().rposition(|(text, _)| !text.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// The number of cells, with empty ones at the end.
+    pub fn length(&self) -> usize {
+        self.cells.len()
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &str> {
@@ -43,7 +57,7 @@ impl Record {
 
     fn push(&mut self, text: &str, place: Range<usize>) {
         let start = self.text.len();
-        self.text.push_str(text.trim());
+        self.text.push_str(text.trim_matches(is_blank));
         self.cells.push((start..self.text.len(), place));
     }
 }
@@ -55,7 +69,7 @@ pub enum Broken {
     Quote(usize),
     #[error("this cell is longer than the limit of {MAX_CELL_BYTES} bytes, or its quote is not closed")]
     LongCell(usize),
-    #[error("this row has more than the limit of {MAX_CELLS} cells")]
+    #[error("this row has more than the limit of {MAX_CELLS} cells or {MAX_ROW_BYTES} bytes")]
     LongRow(usize),
 }
 
@@ -99,13 +113,14 @@ impl<'a> Records<'a> {
 
     /// True if the row has another cell.
     fn read_cell(&mut self, record: &mut Record) -> Result<bool, Broken> {
-        let is_padding = |c: char| c == ' ' || c == '\u{feff}' || (c == '\t' && self.separator != b'\t');
+        let is_padding = |c: char| is_blank(c) && c != '\n' && c != char::from(self.separator);
         let rest = self.text[self.position..].trim_start_matches(is_padding);
         let start = self.text.len() - rest.len();
-        if record.cells.len() == MAX_CELLS {
+        if record.cells.len() == MAX_CELLS || record.text.len() > MAX_ROW_BYTES {
             return Err(Broken::LongRow(start));
         }
         if rest.is_empty() || rest.starts_with('\n') || (record.cells.is_empty() && is_comment(rest)) {
+            record.push("", start..start);
             self.skip_line(start);
             return Ok(false);
         }
@@ -157,6 +172,12 @@ pub fn is_address(cell: &str) -> bool {
     address.trim().parse::<std::net::IpAddr>().is_ok() && length.trim().parse::<u8>().is_ok()
 }
 
+fn is_blank(character: char) -> bool {
+    character.is_whitespace() || is_invisible(character)
+}
+
 fn is_comment(text: &str) -> bool {
-    text.starts_with('#') && !FORMULA_ERRORS.iter().any(|error| text.starts_with(error))
+    let is_error =
+        |rest: &str, error: &str| rest.strip_prefix(error).is_some_and(|it| !it.starts_with(char::is_alphabetic));
+    text.strip_prefix('#').is_some_and(|rest| !FORMULA_ERRORS.into_iter().any(|error| is_error(rest, error)))
 }

@@ -83,8 +83,9 @@ fn doubtful_networks_file_loads_with_a_warning() {
 }
 
 #[test]
-fn asn_may_be_exported_as_a_decimal() {
+fn asn_may_have_letters_or_be_exported_as_a_decimal() {
     assert_eq!(load_table("networks", "::1,50,8,DE,,3320.0").clean().network("::1").asn, Some(3320));
+    assert_eq!(load_table("networks", "::1,50,8,DE,,ASN 3320").clean().network("::1").asn, Some(3320));
     load_table("networks", "::1,50,8,DE,,1.10").says(1, &["invalid asn"]);
 }
 
@@ -111,4 +112,28 @@ fn header_without_rows_gets_a_warning() {
     {
         load_table(key, text).says(0, &["a header but no rows"]);
     }
+}
+
+#[test]
+fn units_in_the_header_or_the_cells_count() {
+    let scores = |text: &str| {
+        let loaded = load_table("latency", text).clean();
+        let network = loaded.map.locate("::1".parse().unwrap()).network;
+        format!("{:?}", loaded.map.choices(network, crate::config::ClassId(0)))
+    };
+    for text in ["Prefix;Site;RTT (s);Loss %\n::1;fra;0,0125;0,5", "::1\tfra\t12 500 µs\t0,5 %"] {
+        assert_eq!(scores(text), scores("::1,fra,12.5,0.005"), "{text}");
+    }
+}
+
+#[test]
+fn geofeed_header_without_a_country_does_not_take_every_place_away() {
+    load_table("geofeeds", "prefix,Land,city\n::1,DE,Berlin").says(1, &["the header lacks country"]);
+}
+
+#[test]
+fn city_in_another_code_page_gets_a_warning() {
+    // Łódź in Windows-1250.
+    let loaded = load("[map]\ngeo = 'small.mmdb'\ngeofeeds = ['f.csv']", &[("f.csv", b"::1,PL,,\xa3\xf3d\x9f")]);
+    loaded.says(0, &["not valid UTF-8", "f.csv:1:9"]);
 }

@@ -12,13 +12,13 @@ use super::header::{DefaultTtl, Header};
 use super::lexer::{Entry, Fields, Lexer, Token};
 use super::presentation::{WireName, name, unescape};
 use super::{Fault, Include, advice};
-use crate::input::{Diagnostic, Diagnostics, ReadError, Source, Span};
+use crate::input::{Diagnostic, Diagnostics, Lookalike, ReadError, Source, Span};
 use crate::zone::{Record, RecordType};
 
 /// Real zones nest two or three deep; this stops a file that includes itself.
-const MAX_INCLUDE_DEPTH: usize = 16;
+pub const MAX_INCLUDE_DEPTH: usize = 16;
 /// Enough for a file per customer. Without it, files that each include the next many times would multiply the work.
-const MAX_INCLUDES: usize = 10_000;
+pub const MAX_INCLUDES: usize = 10_000;
 
 /// The size of one zone, with all that it includes and generates.
 #[derive(Clone, Copy)]
@@ -120,12 +120,16 @@ impl<'a> Reader<'a> {
     fn entry(&mut self, entry: &mut Entry, scope: &mut Scope) -> Result<(), Fault> {
         const HELP: &str = "save the file as UTF-8, or write each byte outside ASCII as \\DDD";
         let span = scope.source.span(entry.fields.place.clone());
-        if scope.source.has_guessed_characters && !entry.fields.iter().all(str::is_ascii) {
+        let is_ascii = entry.fields.iter().all(str::is_ascii);
+        if !is_ascii {
+            refuse_lookalikes(&mut entry.fields).inspect_err(|_| scope.owner = Owner::Faulty)?;
+        }
+        if !is_ascii && scope.source.has_guessed_characters {
             self.warn("the file is not valid UTF-8, so this entry's bytes are served as they are", HELP, &span);
             let (line, mut tokens) = (entry.fields.with_bytes_as_saved(), Vec::new());
             return self.directive_or_record(entry.is_indented, &mut split(&line, &mut tokens)?, scope, span);
         }
-        if entry.fields.iter().any(|field| !field.is_ascii() && field.contains(char::REPLACEMENT_CHARACTER)) {
+        if !is_ascii && entry.fields.iter().any(|field| scope.source.is_doubtful(field)) {
             self.warn("this entry has a character that could not be decoded", HELP, &span);
         }
         self.directive_or_record(entry.is_indented, &mut entry.fields, scope, span)
@@ -179,7 +183,7 @@ impl<'a> Reader<'a> {
             return self.stop(format!("the zone passes the limit of {MAX_INCLUDES} $INCLUDE directives"));
         }
         inner.source = self.open(&file, folder_of(&scope.source)).map_err(|error| {
-            self.has_stopped = matches!(error, ReadError::TooLarge { .. });
+            self.has_stopped = matches!(error, ReadError::TooLarge { .. } | ReadError::NotText { .. });
             error.to_string()
         })?;
         self.text_bytes += inner.source.text.len();
@@ -312,6 +316,18 @@ impl Scope {
         self.has_new_origin = true;
         Ok(())
     }
+}
+
+/// BIND takes these as data, and so serves `“v=spf1` and `-all”`, or a name that nobody has.
+fn refuse_lookalikes(fields: &mut Fields) -> Result<(), Fault> {
+    let mut rest = fields.clone();
+    while let Some(field) = rest.take_if(|_| true) {
+        if !field.starts_with('"') && Lookalike::first_in(field).is_some() {
+            fields.place = rest.place;
+            return Err("a character here only looks plain; if it is meant, put it in quotes or write \\DDD".into());
+        }
+    }
+    Ok(())
 }
 
 fn folder_of(source: &Source) -> &Path {

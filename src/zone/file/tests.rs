@@ -49,6 +49,14 @@ fn all_faults_are_reported_at_once_and_none_twice() {
 }
 
 #[test]
+fn text_from_a_word_processor_is_refused_outside_quotes() {
+    for entry in ["a TXT “v=spf1 -all”", "a CNAME b.example.\u{a0}", "\u{a0} TXT x", "a CNAME edge–1"] {
+        assert_reports(&read_text(&format!("$TTL 1\n{entry}\n")).1, "error", &[(2, "only looks plain")]);
+    }
+    assert_reports(&read_text("$TTL 1\na TXT \"“it’s\u{a0}meant”\" ; “too”\n").1, "error", &[]);
+}
+
+#[test]
 fn first_record_needs_an_owner_and_a_ttl() {
     assert_reports(&read_text(" 1 TXT x\n 1 TXT y").1, "error", &[(1, "needs an owner")]);
     assert_reports(&read_text("a TXT x").1, "error", &[(1, "has no TTL")]);
@@ -157,9 +165,8 @@ fn mutated_entries_give_records_or_errors_and_never_a_panic() {
             let end = text.floor_char_boundary(start + random.usize(..4));
             text.replace_range(start..end, if random.bool() { random.choice(PIECES).unwrap() } else { "" });
         }
-        let source =
-            Source { path: "zone".into(), text: format!("$TTL 1\n{text}"), has_guessed_characters: random.bool() };
-        let (records, diagnostics) = read_within_small_limits(&Arc::new(source));
+        let source = Source::decoded("zone".into(), format!("$TTL 1\n{text}"), random.bool());
+        let (records, diagnostics) = read_within_small_limits(&source);
         assert_eq!(diagnostics.to_string().is_empty(), diagnostics.errors() + diagnostics.warnings() == 0);
         accepted += records.len();
         refused += diagnostics.errors();
