@@ -21,9 +21,18 @@ impl ConfigFile {
 
 /// Runs a loader of the config at `path`. Warnings go to stderr; errors come back, all in one.
 pub fn load<T>(path: &Path, loader: impl FnOnce(&mut Diagnostics) -> Option<T>) -> anyhow::Result<T> {
-    let mut diagnostics = Diagnostics::default();
-    let Some(loaded) = loader(&mut diagnostics) else { return Err(refusal(path, diagnostics)) };
+    let (loaded, diagnostics) = run(path, loader)?;
     show_warnings(&diagnostics);
+    Ok(loaded)
+}
+
+/// As [`load`], but warnings are only counted, so that they do not bury the answer to a question.
+pub fn load_briefly<T>(path: &Path, loader: impl FnOnce(&mut Diagnostics) -> Option<T>) -> anyhow::Result<T> {
+    let (loaded, diagnostics) = run(path, loader)?;
+    if diagnostics.warnings() > 0 {
+        let count = counted(diagnostics.warnings(), "warning");
+        output::note_messages(&format!("note: the files have {count}; see `usher check -c {}`", path.display()));
+    }
     Ok(loaded)
 }
 
@@ -36,4 +45,12 @@ pub fn show_warnings(diagnostics: &Diagnostics) {
 pub fn refusal(path: &Path, diagnostics: Diagnostics) -> anyhow::Error {
     let summary = format!("cannot use {}: {}", path.display(), counted(diagnostics.errors(), "error"));
     anyhow::Error::new(diagnostics).context(summary)
+}
+
+fn run<T>(path: &Path, loader: impl FnOnce(&mut Diagnostics) -> Option<T>) -> anyhow::Result<(T, Diagnostics)> {
+    let mut diagnostics = Diagnostics::default();
+    match loader(&mut diagnostics) {
+        Some(loaded) => Ok((loaded, diagnostics)),
+        None => Err(refusal(path, diagnostics)),
+    }
 }

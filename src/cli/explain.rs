@@ -103,7 +103,7 @@ impl Explain {
 
     fn read_files(&self, question: &Question, reason: &str) -> anyhow::Result<(Explanation, String)> {
         let path = self.target.config.find()?;
-        let tables = config_file::load(&path, |found| Tables::load(Config::load(&path, found)?, found))?;
+        let tables = config_file::load_briefly(&path, |found| Tables::load(Config::load(&path, found)?, found))?;
         let stored = drains::stored(&tables.config)?;
         let source = format!("From the files{reason},\nas if every server were healthy and no one else were asking.");
         Ok((tables.explain(question, &stored)?, source))
