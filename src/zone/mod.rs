@@ -18,7 +18,9 @@ mod tree;
 mod whoami;
 
 pub use catalog::{Catalog, MAX_CHAIN};
-pub use file::{Entry, Lexer, read as read_records, seconds};
+pub use file::{
+    Entry, Lexer, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_ZONE_BYTES, bytes_as_saved, read as read_records, seconds,
+};
 #[cfg(feature = "unstable")]
 pub use file::{Limits, read_within};
 pub use name::{MAX_NAME_LENGTH, WireName};

@@ -1,4 +1,4 @@
-//! Turns what gdnsd holds down, by `admin_state` or by a service type that always fails, into drains.
+//! Turns what gdnsd holds down, by `admin_state` or by a service type without probes, into drains.
 
 use std::cell::Cell;
 use std::net::IpAddr;
@@ -68,16 +68,10 @@ pub fn drains(file: Option<&Value>, layout: &Layout, notes: &mut Notes) -> Vec<(
 }
 
 fn forcing<'a>(entry: &'a Entry, notes: &mut Notes) -> Option<Forcing<'a>> {
-    let text = notes.take(entry.value.text())?;
-    let (state, ttl) = text.split_once('/').unwrap_or((text, ""));
-    if !ttl.is_empty() {
+    let is_down = notes.take(entry.value.is_down())?;
+    if entry.value.text().is_ok_and(|text| text.contains('/')) {
         notes.at(&entry.span, "a drain changes no TTL; the one here is left out");
     }
-    let is_down = notes.take(match state.to_ascii_uppercase().as_str() {
-        "DOWN" => Ok(true),
-        "UP" => Ok(false),
-        _ => Err(entry.value.expected("UP or DOWN")),
-    })?;
     let pattern = notes.take(Pattern::new(&entry.key).map_err(|error| Note::at(&entry.span, error.msg)))?;
     Some(Forcing { pattern, is_down, entry, has_matched: Cell::new(false), overrides_probe: Cell::new(false) })
 }
@@ -111,7 +105,9 @@ impl Forcings<'_> {
     fn why_address_is_down(&self, address: IpAddr, Part { monitoring, .. }: &Part) -> Option<String> {
         let why = |name: &String| match self.on(&format!("{address}/{name}"), monitoring.check.is_some()) {
             Some(forcing) => forcing.is_down.then(|| forcing.reason()),
-            None => monitoring.failing.contains(name).then(|| format!("the service type {name} is always down")),
+            None => {
+                monitoring.holds_down(name, address).then(|| format!("the service type {name} holds {address} down"))
+            }
         };
         monitoring.types.iter().map(why).fold(None, Option::or)
     }

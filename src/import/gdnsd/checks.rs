@@ -1,8 +1,11 @@
 //! Turns gdnsd's `service_types` into checks.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::extfile::Verdicts;
 use super::value::{Entry, Value};
 use crate::config::MAX_RUN;
 use crate::import::draft::Draft;
@@ -16,8 +19,8 @@ const COMMON_KEYS: [&str; 5] = ["plugin", "interval", "timeout", "up_thresh", "d
 pub struct Monitoring {
     /// The service types, by which `admin_state` names an address.
     pub types: Vec<String>,
-    /// Those of them that always fail.
-    pub failing: Vec<String>,
+    /// Those of them that need no probe.
+    fixed: Vec<(String, Rc<Verdicts>)>,
     pub check: Option<Rc<Check>>,
     /// The least time in which a healthy address can be found down.
     pub ttl: Option<u32>,
@@ -43,23 +46,35 @@ struct Http {
 
 #[derive(Clone)]
 enum ServiceType {
-    Fixed { is_up: bool, ttl: Option<u32> },
+    Fixed { verdicts: Rc<Verdicts>, ttl: Option<u32> },
     Probed(Rc<Check>),
 }
-
-const ALWAYS_UP: ServiceType = ServiceType::Fixed { is_up: true, ttl: None };
-const ALWAYS_DOWN: ServiceType = ServiceType::Fixed { is_up: false, ttl: None };
 
 /// Each is read when it is first used.
 pub struct ServiceTypes<'a> {
     written: &'a [Entry],
     read: BTreeMap<&'a str, ServiceType>,
     namer: Namer,
+    state_folders: &'a [PathBuf],
+}
+
+impl Monitoring {
+    /// Whether the service type `name` has `address` down without a probe.
+    pub fn holds_down(&self, name: &str, address: IpAddr) -> bool {
+        self.fixed.iter().any(|(fixed, verdicts)| fixed == name && verdicts.is_down(address))
+    }
+}
+
+impl ServiceType {
+    fn always(is_down: bool, ttl: Option<u32>) -> Self {
+        Self::Fixed { verdicts: Rc::new(Verdicts::for_all(is_down)), ttl }
+    }
 }
 
 impl<'a> ServiceTypes<'a> {
-    pub fn new(written: &'a [Entry]) -> Self {
-        Self { written, read: [("up", ALWAYS_UP), ("down", ALWAYS_DOWN)].into(), namer: Namer::default() }
+    pub fn new(written: &'a [Entry], state_folders: &'a [PathBuf]) -> Self {
+        let read = [("up", ServiceType::always(false, None)), ("down", ServiceType::always(true, None))];
+        Self { written, read: read.into(), namer: Namer::default(), state_folders }
     }
 
     /// `names` is the value of a `service_types` key.
@@ -70,8 +85,8 @@ impl<'a> ServiceTypes<'a> {
             let name = item.text()?;
             monitoring.types.push(name.to_owned());
             let ttl = match self.get(name, item, notes) {
-                ServiceType::Fixed { is_up, ttl } => {
-                    monitoring.failing.extend((!is_up).then(|| name.to_owned()));
+                ServiceType::Fixed { verdicts, ttl } => {
+                    monitoring.fixed.push((name.to_owned(), verdicts));
                     ttl
                 }
                 ServiceType::Probed(check) => {
@@ -97,23 +112,33 @@ impl<'a> ServiceTypes<'a> {
         let read = || {
             let entry = self.written.iter().find(|entry| entry.key == name);
             let entry = entry.ok_or_else(|| Note::at(&used_at.span, format!("there is no service type {name}")));
-            entry.and_then(|entry| service_type(entry, &mut self.namer, notes)).unwrap_or_else(|note| {
+            let read = entry.and_then(|entry| service_type(entry, &mut self.namer, self.state_folders, notes));
+            read.unwrap_or_else(|note| {
                 notes.push(note.so(&format!("what {name} watches counts as healthy")));
-                ALWAYS_UP
+                ServiceType::always(false, None)
             })
         };
         self.read.entry(name).or_insert_with(read).clone()
     }
 }
 
-fn service_type(Entry { key, span, value }: &Entry, namer: &mut Namer, notes: &mut Notes) -> Result<ServiceType, Note> {
+fn service_type(
+    Entry { key, span, value }: &Entry,
+    namer: &mut Namer,
+    state_folders: &[PathBuf],
+    notes: &mut Notes,
+) -> Result<ServiceType, Note> {
     let text = |key| value.get(key).map(|it| it.text().map(str::to_owned)).transpose();
     let (port, http, keys): (_, _, &[&str]) = match value.require("plugin")?.text()? {
-        "null" => return Ok(ALWAYS_DOWN),
+        "null" => return Ok(ServiceType::always(true, None)),
         "static" => {
             let is_up = text("state")?.is_none_or(|state| state.eq_ignore_ascii_case("up"));
             let ttl = value.get("ttl").map(|ttl| ttl.parse("a number of seconds")).transpose()?;
-            return Ok(ServiceType::Fixed { is_up, ttl });
+            return Ok(ServiceType::always(!is_up, ttl));
+        }
+        "extfile" => {
+            let verdicts = Rc::new(Verdicts::read(value, state_folders, notes)?);
+            return Ok(ServiceType::Fixed { verdicts, ttl: None });
         }
         "tcp_connect" => (value.require("port")?.parse("a port")?, None, &["port"]),
         "http_status" => {

@@ -5,6 +5,7 @@
 mod admin_state;
 mod checks;
 mod classes;
+mod extfile;
 mod geo_map;
 mod groups;
 mod layout;
@@ -37,9 +38,6 @@ use super::{Converted, NOTES_FILE, ZONE_DIR};
 use crate::config::MAX_EXACT_CHOICES;
 use crate::input::{Diagnostic, Source};
 
-/// Where gdnsd keeps `admin_state` unless its config says otherwise.
-const USUAL_STATE_DIR: &str = "/var/lib/gdnsd";
-
 /// `admin_state` is the file of that name, if it is not where gdnsd would look.
 pub fn convert(folder: &Path, admin_state: Option<&Path>) -> Result<Converted, Diagnostic> {
     let mut notes = Notes::default();
@@ -51,7 +49,8 @@ pub fn convert(folder: &Path, admin_state: Option<&Path>) -> Result<Converted, D
     };
     config.note_others(&["options", "service_types", "plugins"], &mut notes);
     let options = Options::read(config.get("options"), &mut notes);
-    let mut classes = Classes::new(Plugins::new(&config, folder, &mut notes));
+    let state_folders = options.state_folders(folder);
+    let mut classes = Classes::new(Plugins::new(&config, folder, &state_folders, &mut notes));
     let zones = zones::convert(&folder.join("zones"), &options, &mut classes, &mut notes)?;
     let Classes { plugins, mut list, .. } = classes;
     plugins.note_unused(&mut notes);
@@ -60,7 +59,8 @@ pub fn convert(folder: &Path, admin_state: Option<&Path>) -> Result<Converted, D
     }
     list.retain(|class| !class.names.is_empty());
     let layout = Layout::new(&list, &mut notes);
-    let admin_state = admin_state.map(Path::to_owned).or_else(|| find_admin_state(folder, &options));
+    let admin_state =
+        admin_state.map(Path::to_owned).or_else(|| find_state_file(&state_folders, "admin_state".as_ref()));
     let forced = admin_state.map(|path| syntax::read(&path, &mut notes)).transpose()?;
     let drains = admin_state::drains(forced.as_ref(), &layout, &mut notes);
 
@@ -78,14 +78,10 @@ pub fn convert(folder: &Path, admin_state: Option<&Path>) -> Result<Converted, D
     Ok(Converted { config: draft.into_text(), zones, drains, notes: notes.into_list() })
 }
 
-/// Where the config says; else beside it, as in a copy from another machine; else in the usual place.
-fn find_admin_state(folder: &Path, options: &Options) -> Option<PathBuf> {
-    let folders = match &options.state_dir {
-        Some(named) => [folder.join(named), folder.to_owned()],
-        None => [folder.to_owned(), USUAL_STATE_DIR.into()],
-    };
+/// The first of the `folders` that has `name`.
+fn find_state_file(folders: &[PathBuf], name: &Path) -> Option<PathBuf> {
     // A file that cannot be looked at is taken, so that its drains are not lost in silence.
-    folders.into_iter().map(|folder| folder.join("admin_state")).find(|path| path.try_exists().unwrap_or(true))
+    folders.iter().map(|folder| folder.join(name)).find(|path| path.try_exists().unwrap_or(true))
 }
 
 fn write_map(database: &Database, classes: &[Class], draft: &mut Draft) {

@@ -1,16 +1,22 @@
 //! gdnsd's `options`: listeners, and the bounds on TTLs.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::value::{Entry, Value};
 use crate::import::draft::Draft;
 use crate::import::notes::{Note, Notes};
 
+/// Where gdnsd keeps its state unless its config says otherwise.
+const USUAL_STATE_DIR: &str = "/var/lib/gdnsd";
+
+/// What a listener may set for itself, and usher sets for all.
+const LISTENER_KEYS: [&str; 2] = ["udp_threads", "tcp_timeout"];
+
 /// The defaults are gdnsd's.
 pub struct Options {
     pub default_ttl: u32,
-    pub state_dir: Option<PathBuf>,
+    state_dir: Option<PathBuf>,
     min_ttl: u32,
     max_ttl: u32,
     max_negative_ttl: u32,
@@ -48,6 +54,14 @@ impl Options {
             }
         }
         options
+    }
+
+    /// Where to look for state: where the config says, beside it as in a copy from another machine, the usual place.
+    pub fn state_folders(&self, folder: &Path) -> [PathBuf; 2] {
+        match &self.state_dir {
+            Some(named) => [folder.join(named), folder.to_owned()],
+            None => [folder.to_owned(), USUAL_STATE_DIR.into()],
+        }
     }
 
     /// The TTL that gdnsd sends for one that a zone states.
@@ -105,15 +119,19 @@ impl Options {
     }
 
     fn read_listeners(&mut self, listen: &Value, notes: &mut Notes) {
-        let mut written = Vec::new();
+        let (mut written, mut own_settings) = (Vec::new(), Vec::new());
         for Entry { key, span, value } in listen.entries() {
             if value.get("tcp_proxy").is_some_and(|flag| flag.flag() == Ok(true)) {
                 notes.at(span, "usher knows proxies by address, in proxy_protocol_from; this listener is left out");
             } else {
-                value.note_others(&["tcp_proxy"], notes);
+                value.note_others(&[&["tcp_proxy"], &LISTENER_KEYS[..]].concat(), notes);
+                own_settings.push(value);
                 written.push((key.as_str(), span));
             }
         }
+        let [threads, timeout] = LISTENER_KEYS;
+        self.threads = highest(threads, &own_settings, self.threads, notes);
+        self.tcp_timeout = highest(timeout, &own_settings, self.tcp_timeout, notes);
         if !listen.is_hash() {
             written.extend(listen.list().iter().filter_map(|item| Some((notes.take(item.text())?, &item.span))));
         }
@@ -123,4 +141,20 @@ impl Options {
             self.listen.extend(notes.take(address).filter(|address| !self.listen.contains(address)));
         }
     }
+}
+
+/// The one value of `key` for all `listeners`, of which those without their own have the `common` one.
+fn highest(key: &str, listeners: &[&Value], common: Option<u16>, notes: &mut Notes) -> Option<u16> {
+    let own = listeners.iter().filter_map(|listener| listener.get(key));
+    let own: Vec<(u16, _)> = own.filter_map(|it| Some((notes.take(it.parse("a number"))?, &it.span))).collect();
+    let is_for_all = own.len() == listeners.len();
+    let Some(highest) = own.iter().map(|&(number, _)| number).chain(common.filter(|_| !is_for_all)).max() else {
+        return common;
+    };
+    for (number, span) in own {
+        if number != highest || !is_for_all && common != Some(highest) {
+            notes.at(span, format!("usher has one {key} for all listeners; it takes the highest, {highest}"));
+        }
+    }
+    Some(highest)
 }

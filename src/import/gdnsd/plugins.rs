@@ -1,7 +1,7 @@
 //! Follows a reference such as `geoip!www` through gdnsd's plugins, down to the addresses.
 
 use std::net::IpAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use foldhash::HashSet;
@@ -48,12 +48,12 @@ struct Resolver<'a, 'b> {
 }
 
 impl<'a> Plugins<'a> {
-    pub fn new(config: &'a Value, folder: &Path, notes: &mut Notes) -> Self {
+    pub fn new(config: &'a Value, folder: &Path, state_folders: &'a [PathBuf], notes: &mut Notes) -> Self {
         let mut entries = |hash: Option<&'a Value>| hash.and_then(|it| notes.take(it.hash())).unwrap_or_default();
         let maps = config.get("plugins").and_then(|plugins| plugins.get("geoip")?.get("maps"));
         Self {
             maps: Maps::new(entries(maps), folder),
-            service_types: ServiceTypes::new(entries(config.get("service_types"))),
+            service_types: ServiceTypes::new(entries(config.get("service_types")), state_folders),
             written: entries(config.get("plugins")),
             used: HashSet::default(),
         }

@@ -232,3 +232,35 @@ fn later_and_narrower_lines_of_admin_state_win() {
     imported.notes_start(&["admin_state:5: geoip/m2/a names nothing"]);
     assert_eq!(imported.config.rules.len(), 1, "the two resources share their rule");
 }
+
+#[test]
+fn what_an_extfile_holds_down_is_drained() {
+    let config = "options => { state_dir => run }
+        service_types => { listed => { plugin => extfile, file => states }
+        strict => { plugin => extfile, file => states, def_down => true }
+        lost => { plugin => extfile, file => gone, def_down => true } }
+        plugins => { multifo => {
+        one => { service_types => listed, a => 192.0.2.1, b => 192.0.2.2, c => 192.0.2.3 }
+        two => { service_types => [strict, lost], d => 192.0.2.4, e => 192.0.2.5 } } }";
+    let states = "192.0.2.1 => UP\n192.0.2.2 => DOWN/30\n192.0.2.4 => UP\nlb.example. => DOWN";
+    let imported = import(config, "x DYNA multifo!one\ny DYNA multifo!two", &[("run/extfile/states", states)]);
+    let reasons = Vec::from_iter(imported.converted.drains.iter().map(|(_, reason)| reason.as_str()));
+    let reason = |name: &str, last: u8| format!("gdnsd: the service type {name} holds 192.0.2.{last} down");
+    assert_eq!(reasons, [reason("listed", 2), reason("strict", 5)]);
+    imported.notes_start(&[
+        "config:2: usher does not watch this file",
+        "config:3: usher does not watch this file",
+        "config:4: there is no file extfile/gone; what lost watches counts as healthy",
+    ]);
+}
+
+#[test]
+fn settings_of_single_listeners_become_those_of_all() {
+    let config = "options => { udp_threads => 8, listen => {
+        127.0.0.1 => { udp_threads => 3, tcp_timeout => 10 }
+        127.0.0.2 => { udp_threads => 3, tcp_timeout => 20 } } }";
+    let imported = import(config, "", &[]);
+    imported.config_has("threads = 3\n");
+    imported.config_has("idle_timeout = \"40s\"");
+    imported.notes_start(&["config:2: usher has one tcp_timeout for all listeners; it takes the highest, 20"]);
+}

@@ -39,6 +39,15 @@ impl Value {
         self.text()?.to_ascii_lowercase().parse().map_err(|_| self.expected("true or false"))
     }
 
+    /// Reads a state: `UP` or `DOWN`, perhaps with a slash and a TTL.
+    pub fn is_down(&self) -> Result<bool, Note> {
+        match self.text()?.split('/').next().unwrap_or_default().to_ascii_uppercase().as_str() {
+            "DOWN" => Ok(true),
+            "UP" => Ok(false),
+            _ => Err(self.expected("UP or DOWN")),
+        }
+    }
+
     /// A lone value is a list of one.
     pub fn list(&self) -> &[Self] {
         if let Kind::List(items) = &self.kind { items } else { std::slice::from_ref(self) }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::template;
 use crate::input::{Source, Span};
-use crate::zone::Entry;
+use crate::zone::{Entry, bytes_as_saved};
 
 pub struct Line<'a> {
     pub span: Span,
@@ -27,10 +27,7 @@ impl<'a> Line<'a> {
             places.push(entry.fields.place.clone());
             // The new file is UTF-8, and must serve the bytes that the old one held.
             if source.has_guessed_characters && !field.is_ascii() {
-                let bytes = encoding_rs::WINDOWS_1252.encode(field).0;
-                let spell =
-                    |&byte: &u8| if byte.is_ascii() { char::from(byte).to_string() } else { format!("\\{byte}") };
-                edits.push((entry.fields.place.clone(), bytes.iter().map(spell).collect()));
+                edits.push((entry.fields.place.clone(), bytes_as_saved(field)));
             }
         }
         let fields = places.iter().map(|place| &text[place.clone()]).collect();

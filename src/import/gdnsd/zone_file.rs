@@ -15,12 +15,7 @@ use super::zone_entry::{Line, commented_out};
 use crate::config::{MAX_TTL, Pattern, parse_pattern};
 use crate::import::notes::{Note, Notes};
 use crate::input::{Diagnostics, Source, read_source};
-use crate::zone::{Lexer, read_records, seconds};
-
-/// Those of a zone that usher loads.
-const MAX_BYTES: u64 = 512 << 20;
-const MAX_INCLUDE_DEPTH: usize = 16;
-const MAX_INCLUDES: usize = 10_000;
+use crate::zone::{Lexer, MAX_INCLUDE_DEPTH, MAX_INCLUDES, MAX_ZONE_BYTES, read_records, seconds};
 
 const LEFT_OUT: &str = "not imported";
 
@@ -32,7 +27,7 @@ pub fn convert(
     classes: &mut Classes,
     notes: &mut Notes,
 ) -> Result<String, Note> {
-    let source = read_source(path, MAX_BYTES).map_err(|error| Note::in_file(path, error.to_string()))?;
+    let source = read_source(path, MAX_ZONE_BYTES).map_err(|error| Note::in_file(path, error.to_string()))?;
     let ttl = options.bounded(options.default_ttl);
     let states_ttl = source
         .text
@@ -140,11 +135,11 @@ impl Writer<'_, '_> {
 
     fn include(&mut self, line: &Line, scope: &Scope) -> Result<(), Note> {
         self.includes += 1;
-        if scope.depth >= MAX_INCLUDE_DEPTH || self.includes > MAX_INCLUDES || self.text.len() as u64 > MAX_BYTES {
+        if scope.depth >= MAX_INCLUDE_DEPTH || self.includes > MAX_INCLUDES || self.text.len() as u64 > MAX_ZONE_BYTES {
             return Err(Note::at(&line.span, "the includes pass the limits of a zone; does a file include itself?"));
         }
         let path = scope.source.path.with_file_name(line.fields[1].trim_matches('"'));
-        let source = match read_source(&path, MAX_BYTES) {
+        let source = match read_source(&path, MAX_ZONE_BYTES) {
             Ok(source) => source,
             Err(error) => {
                 self.notes.at(&line.span, format!("{error}; its records are left out"));

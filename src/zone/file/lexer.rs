@@ -206,7 +206,7 @@ impl<'a> Fields<'a> {
         self.rest.iter().map(|token| &self.text[token.0.clone()])
     }
 
-    /// The fields that are left as one line, in which `\DDD` gives back each byte that was taken as Windows-1252.
+    /// The fields that are left as one line, each with its [`bytes_as_saved`].
     pub fn with_bytes_as_saved(&self) -> String {
         let mut line = String::new();
         let mut previous_end = None;
@@ -214,15 +214,7 @@ impl<'a> Fields<'a> {
             if previous_end.replace(place.end).is_some_and(|end| end < place.start) {
                 line.push(' ');
             }
-            let mut is_escaped = false;
-            for &byte in WINDOWS_1252.encode(field).0.iter() {
-                match byte {
-                    0..128 => line.push(byte.into()),
-                    _ if is_escaped => line += &byte.to_string(),
-                    _ => line += &format!("\\{byte}"),
-                }
-                is_escaped = byte == b'\\' && !is_escaped;
-            }
+            line += &bytes_as_saved(field);
         }
         line
     }
@@ -237,6 +229,20 @@ impl<'a> Fields<'a> {
     fn take(&mut self, what: &str) -> Result<&'a str, Fault> {
         self.take_if(|_| true).ok_or_else(|| format!("expected {what} after this").into())
     }
+}
+
+/// Gives back as `\DDD` each byte of `field` that was taken as Windows-1252.
+pub fn bytes_as_saved(field: &str) -> String {
+    let (mut spelt, mut is_escaped) = (String::new(), false);
+    for &byte in WINDOWS_1252.encode(field).0.iter() {
+        match byte {
+            0..128 => spelt.push(byte.into()),
+            _ if is_escaped => spelt += &byte.to_string(),
+            _ => spelt += &format!("\\{byte}"),
+        }
+        is_escaped = byte == b'\\' && !is_escaped;
+    }
+    spelt
 }
 
 fn unquote(field: &str) -> &str {

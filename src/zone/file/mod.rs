@@ -26,14 +26,15 @@ use hickory_proto::rr::Name;
 use super::Record;
 use crate::config::NamedFile;
 use crate::input::{Diagnostic, Diagnostics, ReadError, Source, read_source};
-pub use lexer::{Entry, Lexer};
+pub use lexer::{Entry, Lexer, bytes_as_saved};
 pub use presentation::seconds;
-pub use reader::Limits;
 use reader::Reader;
+pub use reader::{Limits, MAX_INCLUDE_DEPTH, MAX_INCLUDES};
 
 /// Five times the million records of a very large zone, and little enough that a slip in a `$GENERATE` range cannot
 /// take all of a server's memory.
-const LIMITS: Limits = Limits { records: 5_000_000, bytes: 512 << 20 };
+const LIMITS: Limits = Limits { records: 5_000_000, bytes: MAX_ZONE_BYTES as usize };
+pub const MAX_ZONE_BYTES: u64 = 512 << 20;
 
 /// Why an entry is wrong. The reader adds the place.
 type Fault = Cow<'static, str>;
@@ -43,7 +44,7 @@ type Include<'a> = dyn FnMut(&Path) -> Result<Arc<Source>, ReadError> + 'a;
 
 /// Reads a zone file, and the files that it includes, from disk.
 pub fn read_file(file: &NamedFile, origin: &Name, diagnostics: &mut Diagnostics) -> Vec<Record> {
-    let mut open = |path: &Path| read_source(path, LIMITS.bytes as u64);
+    let mut open = |path: &Path| read_source(path, MAX_ZONE_BYTES);
     match open(&file.path) {
         Ok(source) => read(&source, origin, &mut open, diagnostics),
         Err(error) => {
@@ -58,10 +59,10 @@ pub fn included_files(path: &Path, origin: &Name) -> Vec<PathBuf> {
     let mut included = Vec::new();
     let is_include = |rest: &str| rest.get(.."INCLUDE".len()).is_some_and(|word| word.eq_ignore_ascii_case("INCLUDE"));
     // Most zones include nothing, and are spared a second parse.
-    if let Ok(source) = read_source(path, LIMITS.bytes as u64)
+    if let Ok(source) = read_source(path, MAX_ZONE_BYTES)
         && source.text.split('$').skip(1).any(is_include)
     {
-        let mut open = |path: &Path| read_source(path, LIMITS.bytes as u64).inspect(|_| included.push(path.to_owned()));
+        let mut open = |path: &Path| read_source(path, MAX_ZONE_BYTES).inspect(|_| included.push(path.to_owned()));
         read(&source, origin, &mut open, &mut Diagnostics::default());
     }
     included
