@@ -12,7 +12,7 @@ use super::round::Round;
 use super::supply::Supply;
 use crate::config::{ClassId, ClusterId, Config, Family, ServerId};
 use crate::map::{Choice, Map};
-use crate::steering::{MapUnit, Pools, Seats, Steering, UnitId};
+use crate::steering::{MapUnit, Pools, Seats, Steering, UnitId, add_share};
 
 /// Finds other clusters for units, among those that have a server in some pools.
 struct Refuge<'a> {
@@ -48,7 +48,8 @@ impl Round {
             steering.seats = Arc::new(reseat(steering, &supply.resorts));
         }
         for (index, state) in round.clusters.iter_mut().enumerate() {
-            state.capacity = supply.capacity(ClusterId::from_index(index)).total;
+            let capacity = supply.capacity(ClusterId::from_index(index));
+            (state.capacity, state.class_capacity) = (capacity.total, capacity.classes.clone());
         }
         round
     }
@@ -117,10 +118,7 @@ impl<'a> Refuge<'a> {
         for (cluster, share) in former {
             let kept = Some(cluster).filter(|&cluster| self.can_serve(cluster, unit));
             let Some(cluster) = kept.or_else(|| self.next(unit, Some(cluster))) else { return };
-            match shares.iter_mut().find(|part| part.0 == cluster) {
-                Some(part) => part.1 += share,
-                None => shares.push((cluster, share)),
-            }
+            add_share(shares, cluster, share);
         }
         if shares.is_empty() {
             shares.extend(self.next(unit, None).map(|cluster| (cluster, 1.0)));

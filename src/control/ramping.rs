@@ -11,7 +11,7 @@ use super::drain::{Drained, Progress};
 use super::placement::{Placement, Placer};
 use super::supply::Supply;
 use crate::config::{ClassId, ClusterId, Config, Family};
-use crate::steering::{Seats, UnitId};
+use crate::steering::{Seats, UnitId, add_share};
 
 /// Each stage costs a placement. If ramps stand at more than this many points, all go by quarters.
 const MAX_STAGES: usize = 3;
@@ -81,12 +81,7 @@ fn mix(whole: &Seats, layers: &[(Progress, Seats)]) -> Seats {
     for unit in whole.units().filter(|&unit| !whole.is_down(unit)) {
         shares.clear();
         let mut add = |seats: &Seats, weight: f64| {
-            for (cluster, share) in seats.shares(unit) {
-                match shares.iter_mut().find(|part| part.0 == cluster) {
-                    Some(part) => part.1 += share * weight,
-                    None => shares.push((cluster, share * weight)),
-                }
-            }
+            seats.shares(unit).for_each(|(cluster, share)| add_share(&mut shares, cluster, share * weight));
         };
         let (mut seats, mut left) = (whole, 1.0);
         for (stage, layer) in layers.iter().take_while(|(_, layer)| !layer.is_down(unit)) {

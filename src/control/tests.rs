@@ -234,6 +234,15 @@ fn capacity_shrinks_with_the_servers_that_are_down() {
 }
 
 #[test]
+fn amended_round_shrinks_the_limit_of_a_class_with_the_total() {
+    let bench = Bench::new(&sites("capacity = 400\nclass_capacity = { default = 200 }", "", ""));
+    let (round, config) = (&bench.round, &bench.round.steering.config);
+    let amended = round.amended(config, |id, _| config.servers[id.index()].name != "127.0.1.1", &round.drained);
+    let fra = &amended.clusters[bench.fra().index()];
+    assert_eq!((fra.capacity, fra.class_capacity[0].1), (Some(300.0), 150.0));
+}
+
+#[test]
 fn class_capacity_holds_below_the_total() {
     let mut bench = Bench::new(&sites(
         "capacity = 1000\nclass_capacity = { video = 200 }",

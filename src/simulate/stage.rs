@@ -13,6 +13,7 @@ use crate::config::{ClassId, ClusterId, Config, Family, Pattern, Serial, ServerI
 use crate::control::Supply;
 use crate::input::{Diagnostic, Diagnostics, MAX_TABLE_BYTES, Source, read_source};
 use crate::map::{Map, NetworkId};
+use crate::plan::round_trip_ms;
 
 const SITES: &str = include_str!("../../scenarios/sites.toml");
 
@@ -159,10 +160,7 @@ impl Stage {
     fn place(&self, network: NetworkId, shape: Shape, capacities: &[f64]) -> Clients {
         let mut choices = self.map.all_choices(network, self.class);
         choices.retain(|choice| capacities[choice.cluster.index()] > 0.0);
-        let choices = choices.into_iter().map(|choice| {
-            let cost = self.config.clusters[choice.cluster.index()].cost.as_secs_f64() * 1e3;
-            (choice.cluster, (!self.map.is_guess(choice)).then(|| (choice.score.milliseconds() - cost).max(0.0)))
-        });
+        let choices = choices.into_iter().map(|it| (it.cluster, round_trip_ms(&self.config, &self.map, it)));
         let (surges, place) = (&self.scenario.surges, &self.map.network(network).place);
         let surges = (0..surges.len()).filter(|&surge| surges[surge].covers(place)).collect();
         Clients { network, shape, choices: choices.collect(), cache_entries: 0.0, surges }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::seats::Seat;
+use super::seats::{Seat, add_share};
 use super::tables::Steering;
 use super::tallies::{Hosting, Lane};
 use super::units::{MapUnit, UnitId};
@@ -52,12 +52,7 @@ impl Steering {
         let Some(cold) = cold else { return shares };
         let closed: f64 = shares.iter().map(|&(cluster, share)| share * (1.0 - open(cluster))).sum();
         shares.iter_mut().for_each(|(cluster, share)| *share *= open(*cluster));
-        for (home, share) in self.seats.shares(cold) {
-            match shares.iter_mut().find(|part| part.0 == home) {
-                Some(part) => part.1 += closed * share,
-                None => shares.push((home, closed * share)),
-            }
-        }
+        self.seats.shares(cold).for_each(|(home, share)| add_share(&mut shares, home, closed * share));
         shares.retain(|part| part.1 > 0.0);
         shares
     }

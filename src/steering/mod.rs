@@ -12,7 +12,7 @@ mod tallies;
 mod units;
 
 pub use pools::Pools;
-pub use seats::Seats;
+pub use seats::{Seats, add_share};
 pub use tables::{Opened, Passes, Spreads, Steering};
 pub use tallies::{Counted, Hosting, Tallies};
 pub use units::{MapUnit, UnitId, Units};

@@ -80,6 +80,12 @@ impl Pools {
         &self.pools[(cluster.index() * self.classes + class.index()) * Family::BOTH.len() + family as usize]
     }
 
+    /// That of the family with more servers.
+    pub fn larger(&self, cluster: ClusterId, class: ClassId) -> &Pool {
+        let [v4, v6] = Family::BOTH.map(|family| self.get(cluster, class, family));
+        if v6.servers.len() > v4.servers.len() { v6 } else { v4 }
+    }
+
     pub fn can_serve(&self, cluster: ClusterId, class: ClassId, family: Family) -> bool {
         !self.get(cluster, class, family).servers.is_empty()
     }

@@ -108,6 +108,14 @@ impl Seats {
     }
 }
 
+/// Adds to the cluster's share in a list that names each cluster once.
+pub fn add_share(shares: &mut Vec<(ClusterId, f64)>, cluster: ClusterId, share: f64) {
+    match shares.iter_mut().find(|part| part.0 == cluster) {
+        Some(part) => part.1 += share,
+        None => shares.push((cluster, share)),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

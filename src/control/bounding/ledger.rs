@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 use foldhash::HashMap;
 
-use crate::config::{Config, Family, MAX_ANSWERS, ServerId};
+use crate::config::{Config, MAX_ANSWERS, ServerId};
 use crate::hashing::Content;
 use crate::steering::{Hosting, Passes, Pools, Spreads};
 
@@ -132,8 +132,7 @@ impl<'a> Ledger<'a> {
     /// In the family that has more of them.
     fn servers(&self, hosting: Hosting, passed: &[ServerId]) -> ArrayVec<ServerId, MAX_ANSWERS> {
         let service = &self.config.services[hosting.service.index()];
-        let [v4, v6] = Family::BOTH.map(|family| self.pools.get(hosting.cluster, service.class, family));
-        let pool = if v6.servers.len() > v4.servers.len() { v6 } else { v4 };
+        let pool = self.pools.larger(hosting.cluster, service.class);
         let k = self.spreads.get(&hosting).unwrap_or(service.answers.start());
         let (content, server) = (Content::new(&service.name, hosting.serial), |at: usize| pool.servers[at]);
         match passed {

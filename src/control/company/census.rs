@@ -125,12 +125,25 @@ impl Census {
             self.settles_until = now + SETTLING;
         }
 
-        let is_readable = |heard: &&Heard| heard.tallies.iter().all(|tally| tally.numbering == numbering);
-        for heard in self.heard.values().filter(is_readable) {
+        for heard in self.heard.values().filter(|heard| heard.is_readable(numbering)) {
             let times = elapsed.as_secs_f64() / heard.tallies.iter().map(|it| f64::from(it.seconds)).sum::<f64>();
             heard.tallies.iter().for_each(|tally| tally.add_to(&mut asked, times, config, map));
         }
 
+        let scales = self.allow(has_changed, is_in_touch, moment);
+        if scales.iter().any(|&scale| scale > 1.0) {
+            let (units, scale) = (Units::new(config, map), |cluster: ClusterId| scales[cluster.index()]);
+            asked.units.iter_mut().for_each(|(unit, count)| *count *= region(units, map, *unit).map_or(1.0, scale));
+            let sampled = asked.samples.iter_mut().chain(&mut asked.wishes);
+            sampled.for_each(|(hosting, count)| *count *= scale(hosting.cluster));
+        }
+        (asked, tally)
+    }
+
+    /// Brings the allowances up to date. Returns by region the fleet's answers for each that could be counted.
+    fn allow(&mut self, has_changed: bool, is_in_touch: bool, moment: &Moment) -> Vec<f64> {
+        let Moment { config, numbering, now, .. } = *moment;
+        let is_readable = |heard: &&Heard| heard.is_readable(numbering);
         let (mut allowances, mut scales, mut sums) = (Regions::new(), Vec::new(), (0.0, 0.0));
         for name in config.clusters.iter().map(|cluster| &cluster.name) {
             let (own, rate) = (rate(&self.own, name), |heard: &Heard| rate(&heard.rates, name));
@@ -151,14 +164,7 @@ impl Census {
         }
         self.allowances = allowances;
         self.unseen_share = if sums.1 > sums.0 { 1.0 - sums.0 / sums.1 } else { 0.0 };
-
-        if scales.iter().any(|&scale| scale > 1.0) {
-            let (units, scale) = (Units::new(config, map), |cluster: ClusterId| scales[cluster.index()]);
-            asked.units.iter_mut().for_each(|(unit, count)| *count *= region(units, map, *unit).map_or(1.0, scale));
-            let sampled = asked.samples.iter_mut().chain(&mut asked.wishes);
-            sampled.for_each(|(hosting, count)| *count *= scale(hosting.cluster));
-        }
-        (asked, tally)
+        scales
     }
 
     /// Steps that come early add up, as the others would take a moment's count for a rate.
@@ -207,6 +213,10 @@ impl Census {
 }
 
 impl Heard {
+    fn is_readable(&self, numbering: u64) -> bool {
+        self.tallies.iter().all(|tally| tally.numbering == numbering)
+    }
+
     fn patience(&self) -> Duration {
         let longest = self.tallies.iter().map(|tally| tally.seconds).fold(0.0, f32::max);
         LEAST_PATIENCE.max(Duration::from_secs_f32(longest * LATE_TALLIES))

@@ -12,7 +12,7 @@ use crate::steering::{Counted, Hosting, UnitId, Units};
 const MAX_SAMPLES: usize = 8192;
 
 /// Far more answers than a node can give between two steps, and far from overflow.
-const MAX_ANSWERS: f32 = 1e15;
+const MAX_COUNT: f32 = 1e15;
 
 /// The cluster, the service and the serial.
 pub(super) type Hosted = (u16, u16, Option<u32>);
@@ -72,7 +72,7 @@ impl Tally {
     /// Whether its amounts can be reckoned with.
     pub fn is_sound(&self) -> bool {
         let mut amounts = self.regions.values().chain(self.serials.iter().chain(&self.wishes).map(|it| &it.1));
-        (1e-3..1e9).contains(&self.seconds) && amounts.all(|amount| (0.0..MAX_ANSWERS).contains(amount))
+        (1e-3..1e9).contains(&self.seconds) && amounts.all(|amount| (0.0..MAX_COUNT).contains(amount))
     }
 
     /// Adds `times` its answers to `asked`, without any whose ids are out of range.

@@ -7,19 +7,15 @@ mod lru;
 mod tests;
 mod zipf;
 
-use serde::{Deserialize, Serialize};
-
 use bloom::Sightings;
 use greedy_dual::GreedyDual;
 use lru::Lru;
 pub use zipf::Zipf;
 
 /// What a full cache evicts.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Policy {
     /// The object that was asked for longest ago.
-    #[default]
     Lru,
     /// Greedy-Dual-Size-Frequency: the object with the fewest hits for its size, with old hits counting for less.
     Gdsf,
