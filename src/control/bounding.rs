@@ -49,6 +49,9 @@ const FIRST_REST: Duration = Duration::from_secs(60);
 /// Even a server that is always disappointed tries again within the hour.
 const LONGEST_REST: Duration = Duration::from_secs(3600);
 
+/// Of one server. One that stays over whatever it passes on would otherwise list every serial that is ever asked for.
+const MAX_PASSED: usize = 5000;
+
 /// A review gives back one in this many of a server's serials, so that its cache refills gradually.
 const RETURN_ONE_IN: usize = 10;
 
@@ -200,7 +203,8 @@ impl Bounding {
     /// Takes the lightest serial that ends the excess; while none does, the heaviest.
     fn relieve(&mut self, scene: &Scene, ledger: &mut Ledger, server: ServerId) {
         let mut candidates = ledger.carried(server);
-        while let Some(excess) = ledger.excess(server, RELIEVED) {
+        let mut count = self.passes.values().filter(|passed| passed.contains(&server)).count();
+        while let Some(excess) = ledger.excess(server, RELIEVED).filter(|_| count < MAX_PASSED) {
             let enough = candidates.partition_point(|&(_, load)| load < excess);
             let Some(last) = candidates.len().checked_sub(1) else { return };
             let (hosting, load) = candidates.remove(enough.min(last));
@@ -213,6 +217,7 @@ impl Bounding {
             let Some(to) = ledger.newcomer(hosting, &before, &passed) else { continue };
             if ledger.has_room(to, load, RELIEVED) {
                 self.passes.insert(hosting, passed);
+                count += 1;
                 let shown = self.enter(scene, ledger, hosting, Move { from: server, to, load });
                 self.watches[server.index()].start_rest(scene.now, shown);
             }

@@ -8,11 +8,12 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use fastrand::Rng;
 
-use super::{Bounding, Scene};
+use super::{Bounding, MAX_PASSED, Scene};
 use crate::answer::{Ask, Steer};
-use crate::config::{ClusterId, Config, Family, Serial, ServerId, ServiceId};
+use crate::config::{ClassId, ClusterId, Config, Family, Serial, ServerId, ServiceId};
 use crate::control::supply::Supply;
 use crate::control::{Control, Role, Round};
+use crate::hashing::Content;
 use crate::input::Diagnostics;
 use crate::map::Map;
 use crate::steering::Hosting;
@@ -236,4 +237,18 @@ fn load_that_queries_do_not_show_causes_no_flapping() {
         assert!(site.peak() <= 1.27, "seed {seed}: {:?}", site.loads());
         assert!(site.moves.len() <= settled + 2, "seed {seed}: {:?}", site.moves);
     }
+}
+
+#[test]
+fn server_that_stays_over_passes_no_more_than_the_limit() {
+    let mut site = Site::new(1, 1, "");
+    site.scale(&site.serials_of(0), 3.0);
+    let pool = site.supply.pools.get(ClusterId(0), ClassId(0), Family::V4);
+    let is_its_own = |&serial: &Option<Serial>| pool.first(Content::new("edge", serial), 1, &[]).eq([0]);
+    for serial in (1000..).map(|number| Some(Serial(number))).filter(is_its_own).take(MAX_PASSED - 1) {
+        let hosting = Hosting { cluster: ClusterId(0), service: ServiceId(0), serial };
+        site.bounding.passes.entry(hosting).or_default().push(ServerId(0));
+    }
+    site.run(25);
+    assert_eq!((site.moves.len(), site.bounding.passes.len()), (1, MAX_PASSED));
 }
