@@ -28,7 +28,7 @@ fn first_placement_has_the_least_mean_round_trip() {
 }
 
 #[test]
-fn later_placements_stay_within_one_percent_as_demand_drifts_and_sites_fail() {
+fn later_placements_stay_at_the_optimum_as_demand_drifts_and_sites_fail() {
     for (seed, fullness, mut world) in worlds() {
         for round in 0..8 {
             world.place();
@@ -39,7 +39,7 @@ fn later_placements_stay_within_one_percent_as_demand_drifts_and_sites_fail() {
         let seats = world.place();
         world.assert_within_targets_and_past_no_room(&seats);
         let ratio = world.ratio(&seats);
-        assert!((0.9999..1.01).contains(&ratio), "{ratio} in world {seed}");
+        assert!((0.9999..1.00015).contains(&ratio), "{ratio} in world {seed}");
     }
 }
 
