@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::demand::fading;
+use super::demand::{averaging, least_kept};
 use super::translation::Translation;
 use crate::config::{ClusterId, Config, MAX_OPENED};
 use crate::steering::{Hosting, Opened};
@@ -63,11 +63,9 @@ struct Contest {
 
 impl Opening {
     pub fn observe(&mut self, config: &Config, wishes: &[(Hosting, f64)], elapsed: Duration) {
-        let seconds = elapsed.as_secs_f64();
-        let lost = fading(AVERAGING, seconds);
-        let per_answer = if seconds > 0.0 { lost / seconds } else { 1.0 / AVERAGING };
+        let (kept, per_answer) = averaging(AVERAGING, elapsed);
         for wanted in self.serials.values_mut() {
-            wanted.rate *= 1.0 - lost;
+            wanted.rate *= kept;
             wanted.unwanted_for += elapsed;
         }
         for &(hosting, answers) in wishes {
@@ -133,9 +131,7 @@ impl Opening {
     }
 
     fn least_rate(&self) -> f64 {
-        let mut rates: Vec<_> = self.serials.values().filter(|it| !it.is_open).map(|it| it.rate).collect();
-        let Some(excess) = rates.len().checked_sub(MAX_FOLLOWED + 1) else { return NEGLIGIBLE_RATE };
-        rates.select_nth_unstable_by(excess, f64::total_cmp).1.max(NEGLIGIBLE_RATE)
+        least_kept(self.serials.values().filter(|it| !it.is_open).map(|it| it.rate), MAX_FOLLOWED, NEGLIGIBLE_RATE)
     }
 }
 

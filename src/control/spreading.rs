@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::demand::fading;
+use super::demand::{averaging, least_kept};
 use super::supply::Supply;
 use super::translation::Translation;
-use crate::config::{Config, Family, MAX_ANSWERS};
+use crate::config::{Config, MAX_ANSWERS};
 use crate::hashing::{Content, Spread};
 use crate::steering::{Hosting, Spreads};
 
@@ -37,10 +37,8 @@ struct Followed {
 
 impl Spreading {
     pub fn observe(&mut self, samples: &[(Hosting, f64)], elapsed: Duration) {
-        let seconds = elapsed.as_secs_f64();
-        let lost = fading(AVERAGING, seconds);
-        let per_answer = if seconds > 0.0 { lost / seconds } else { 1.0 / AVERAGING };
-        self.serials.values_mut().for_each(|followed| followed.rate *= 1.0 - lost);
+        let (kept, per_answer) = averaging(AVERAGING, elapsed);
+        self.serials.values_mut().for_each(|followed| followed.rate *= kept);
         for &(hosting, answers) in samples {
             self.serials.entry(hosting).or_default().rate += answers * per_answer;
         }
@@ -119,17 +117,14 @@ impl Spreading {
     }
 
     fn least_rate(&self) -> f64 {
-        let Some(excess) = self.serials.len().checked_sub(MAX_FOLLOWED + 1) else { return NEGLIGIBLE_RATE };
-        let mut rates: Vec<_> = self.serials.values().map(|followed| followed.rate).collect();
-        rates.select_nth_unstable_by(excess, f64::total_cmp).1.max(NEGLIGIBLE_RATE)
+        least_kept(self.serials.values().map(|followed| followed.rate), MAX_FOLLOWED, NEGLIGIBLE_RATE)
     }
 }
 
 /// What each of the serial's first servers can carry, in the family that has more of them.
 fn capacities(config: &Config, supply: &Supply, hosting: Hosting) -> Vec<f64> {
     let service = &config.services[hosting.service.index()];
-    let [v4, v6] = Family::BOTH.map(|family| supply.pools.get(hosting.cluster, service.class, family));
-    let pool = if v6.servers.len() > v4.servers.len() { v6 } else { v4 };
+    let pool = supply.pools.larger(hosting.cluster, service.class);
     let per_weight = supply.capacity(hosting.cluster).per_weight(service.class);
     let first = pool.rendezvous.first(Content::new(&service.name, hosting.serial), MAX_ANSWERS);
     first.map(|server| config.servers[pool.servers[server].index()].weight * per_weight).collect()

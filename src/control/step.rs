@@ -229,7 +229,7 @@ impl Control {
         }
         self.spreading.observe(&asked.samples, elapsed);
         self.opening.observe(config, &asked.wishes, elapsed);
-        (self.estimator.update(asked.units, &self.seats, &readings, elapsed, now), loads)
+        (self.estimator.update(asked.units, &self.seats, &readings, &self.supply, elapsed, now), loads)
     }
 
     fn decide(&mut self, estimate: &Estimate, elapsed: Duration, now: Duration) -> Decided {

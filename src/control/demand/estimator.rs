@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::gauge::{Gauge, Observation, weight};
+use super::gauge::{Covered, Gauge, Observation};
 use super::rate::{Rate, fading};
 use super::traffic::{Source, Traffic};
-use crate::config::{ClassId, Config};
+use crate::config::{ClassId, ClusterId, Config};
 use crate::control::reports::Reading;
+use crate::control::supply::Supply;
 use crate::map::NetworkId;
 use crate::steering::{Seats, UnitId, Units};
 
@@ -30,8 +31,6 @@ pub struct Estimator {
     load_per_query: Vec<f64>,
     /// By class, the one that its sources are learned and reported in.
     declared: Vec<ClassId>,
-    /// By cluster, as configured.
-    capacities: Vec<f64>,
     /// By class, in seconds.
     ttls: Vec<f64>,
     /// Seconds of answers that are counted, and not yet in the rates.
@@ -66,7 +65,7 @@ impl Estimator {
             ttls[service.class.index()] = ttls[service.class.index()].max(f64::from(service.ttl));
         }
         let load_per_query: Vec<_> = config.classes.iter().map(|class| class.load_per_query).collect();
-        let gauges = |_| Gauges { gauges: vec![Gauge::new(None, 0.0)], last_arrival: None, unsteered: 0.0 };
+        let gauges = |_| Gauges { gauges: vec![Gauge::new(None)], last_arrival: None, unsteered: 0.0 };
         Self {
             units,
             traffic: Traffic::new(config.clusters.len()),
@@ -74,7 +73,6 @@ impl Estimator {
             clusters: config.clusters.iter().map(gauges).collect(),
             load_per_query,
             declared: (0..config.classes.len()).map(|at| config.declared_class(ClassId::from_index(at))).collect(),
-            capacities: config.clusters.iter().map(|cluster| cluster.capacity.unwrap_or(f64::INFINITY)).collect(),
             ttls,
             pending: 0.0,
         }
@@ -102,6 +100,7 @@ impl Estimator {
         mut answers: Vec<(UnitId, f64)>,
         seats: &Seats,
         readings: &[Option<Reading>],
+        supply: &Supply,
         elapsed: Duration,
         now: Duration,
     ) -> Estimate {
@@ -117,16 +116,19 @@ impl Estimator {
             let watched: Vec<_> = self.clusters.iter().zip(readings).map(is_watched).collect();
             self.traffic.follow_rates(seats, &watched, seconds);
             self.traffic.follow_seats(seats, &self.ttls, now.as_secs_f64(), seconds);
-            self.learn(readings, seconds);
+            self.learn(readings, supply, seconds);
             self.relieve_unmeasured();
             self.learn_scales(readings);
         }
         self.estimate()
     }
 
-    fn learn(&mut self, readings: &[Option<Reading>], seconds: f64) {
-        let fullness = |(reading, capacity): (&Option<Reading>, &f64)| Some(reading.as_ref()?.load / capacity);
-        let fullness: Vec<_> = readings.iter().zip(&self.capacities).map(fullness).collect();
+    fn learn(&mut self, readings: &[Option<Reading>], supply: &Supply, seconds: f64) {
+        let fullness = |(cluster, reading): (ClusterId, &Option<Reading>)| {
+            let capacity = supply.capacity(cluster).total.unwrap_or(f64::INFINITY);
+            Some(reading.as_ref()?.load / capacity.max(f64::MIN_POSITIVE))
+        };
+        let fullness: Vec<_> = (0..).map(ClusterId).zip(readings).map(fullness).collect();
         self.traffic.assign(&fullness);
         let flows = self.traffic.flows.iter().enumerate();
         let mut by_cluster = vec![Vec::new(); self.clusters.len()];
@@ -160,8 +162,8 @@ impl Estimator {
                     ttl: covered.clone().map(|flow| self.ttls[flow.1.index()]).fold(1.0, f64::max),
                     is_overload: fullness > Some(1.0),
                 };
-                let covered: Vec<_> = covered.map(|flow| flow.0).collect();
-                gauge.observe(seen, &mut self.traffic, &covered, &self.scales);
+                let flows: Vec<_> = covered.map(|flow| flow.0).collect();
+                gauge.observe(seen, Covered { traffic: &mut self.traffic, flows: &flows, scales: &self.scales });
             }
         }
     }
@@ -193,13 +195,13 @@ impl Estimator {
 
     fn estimate(&mut self) -> Estimate {
         for source in &mut self.traffic.sources {
-            let demand = source.rate.mean * weight(source, &self.scales);
+            let demand = source.rate.mean * source.weight_or(&self.scales);
             source.demand = held(source.demand, demand, demand);
         }
         let mut sums = vec![(0.0, 0.0); self.clusters.len()];
         for flow in &self.traffic.flows {
             let (source, sum) = (&self.traffic.sources[flow.source], &mut sums[flow.cluster.index()]);
-            sum.0 += source.rate.mean * weight(source, &self.scales) * flow.share();
+            sum.0 += source.rate.mean * source.weight_or(&self.scales) * flow.share();
             sum.1 += (source.rate.mean + source.claim) * self.load_per_query[source.class.index()] * flow.share();
         }
         for (cluster, (steered, _)) in self.clusters.iter_mut().zip(&sums) {
@@ -226,7 +228,7 @@ impl Gauges {
         let mut old = std::mem::take(&mut self.gauges);
         let mut gauge = |class: Option<ClassId>| match old.iter().position(|gauge| gauge.class == class) {
             Some(position) => old.swap_remove(position),
-            None => Gauge::new(class, 0.0),
+            None => Gauge::new(class),
         };
         self.gauges = reading.classes.iter().map(|class| Some(class.0)).chain([None]).map(&mut gauge).collect();
     }

@@ -42,6 +42,10 @@ impl History {
         self.0.iter_mut().zip(other.0).for_each(|(ours, theirs)| *ours += theirs * factor as f32);
     }
 
+    pub fn times(self, factor: f64) -> Self {
+        Self(self.0.map(|value| value * factor as f32))
+    }
+
     pub fn is_below(&self, bound: f64) -> bool {
         self.0.iter().all(|&value| f64::from(value) < bound)
     }

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::estimator::Estimator;
-use super::gauge::weight;
 use super::rate::{Rate, SHORT};
 use super::traffic::Source;
 use crate::config::{ClassId, Config, Family};
@@ -100,9 +99,7 @@ impl Estimator {
         self.traffic.sources.dedup_by(|later, kept| {
             let is_same = later.unit == kept.unit;
             if is_same {
-                let load = weight(kept, &self.scales) * kept.rate.mean + weight(later, &self.scales) * later.rate.mean;
-                kept.rate.raise(later.rate.mean);
-                kept.weight = kept.weight.or(later.weight).map(|_| load / kept.rate.mean);
+                kept.absorb(later, &self.scales);
             }
             is_same
         });

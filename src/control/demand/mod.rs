@@ -9,8 +9,9 @@ mod merging;
 mod rate;
 mod succession;
 mod surprise;
+mod terms;
 mod traffic;
 
 pub use estimator::{Estimate, Estimator};
 pub use learned::{Learned, Shares};
-pub use rate::{Rate, fading};
+pub use rate::{Rate, averaging, least_kept};

@@ -1,5 +1,7 @@
 //! Averages a rate of answers: long while it is steady, short when it has changed.
 
+use std::time::Duration;
+
 /// In seconds: a surge shows within a few steps, and one burst is not a surge.
 pub const SHORT: f64 = 5.0;
 
@@ -50,9 +52,23 @@ impl Rate {
         self.span = self.span.min(SHORT / 2.0);
     }
 
-    pub fn raise(&mut self, by: f64) {
-        *self = Self::new(self.mean + by, SHORT);
+    pub fn shift(&mut self, by: f64) {
+        *self = Self::new((self.mean + by).max(0.0), SHORT);
     }
+}
+
+/// For a rate that is averaged over `over` seconds: the part of it that is left after `elapsed`, and what each
+/// answer in that time adds.
+pub fn averaging(over: f64, elapsed: Duration) -> (f64, f64) {
+    let seconds = elapsed.as_secs_f64();
+    let lost = fading(over, seconds);
+    (1.0 - lost, if seconds > 0.0 { lost / seconds } else { 1.0 / over })
+}
+
+/// The rate at or below which to forget, so that at most `most` of `rates` are kept, and none that is `negligible`.
+pub fn least_kept(rates: impl Iterator<Item = f64> + Clone, most: usize, negligible: f64) -> f64 {
+    let Some(excess) = rates.clone().count().checked_sub(most + 1) else { return negligible };
+    rates.collect::<Vec<_>>().select_nth_unstable_by(excess, f64::total_cmp).1.max(negligible)
 }
 
 /// The part of an exponential average over `over` seconds that `seconds` replace.

@@ -1,8 +1,6 @@
 //! Hands all that an estimator knows to the one for the next config, history included.
 
 use super::estimator::Estimator;
-use super::gauge::weight;
-use super::history::History;
 use super::traffic::{Flow, Source};
 use crate::config::ClassId;
 use crate::control::translation::Translation;
@@ -35,10 +33,8 @@ impl Estimator {
         let positions = self.adopt_sources(traffic.sources, translation);
         let flows = traffic.flows.into_iter().filter_map(|mut flow: Flow| {
             let (source, growth) = positions[flow.source]?;
-            let mut rates = History::constant(0.0);
-            rates.add(&flow.rates, growth);
             (flow.source, flow.cluster) = (source, ids.cluster(flow.cluster)?);
-            (flow.rates, flow.baseline) = (rates, flow.baseline * growth);
+            (flow.rates, flow.baseline) = (flow.rates.times(growth), flow.baseline * growth);
             Some(flow)
         });
         self.traffic.flows = flows.collect();
@@ -59,14 +55,7 @@ impl Estimator {
         for alike in renumbered.chunk_by(|(_, a), (_, b)| a.unit == b.unit) {
             let (position, busiest) = &alike[0];
             let mut merged = *busiest;
-            for (_, other) in &alike[1..] {
-                let load = [&merged, other].map(|it| weight(it, &self.scales) * it.rate.mean).iter().sum::<f64>();
-                merged.rate.raise(other.rate.mean);
-                (merged.count, merged.claim) = (merged.count + other.count, merged.claim + other.claim);
-                if load > 0.0 {
-                    merged.weight = merged.weight.or(other.weight).map(|_| load / merged.rate.mean);
-                }
-            }
+            alike[1..].iter().for_each(|(_, other)| merged.absorb(other, &self.scales));
             let growth = if busiest.rate.mean > 0.0 { merged.rate.mean / busiest.rate.mean } else { 1.0 };
             positions[*position] = Some((self.traffic.sources.len(), growth));
             self.traffic.sources.push(merged);

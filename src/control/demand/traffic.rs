@@ -17,6 +17,12 @@ const NEGLIGIBLE_SHARE: f64 = 1e-3;
 /// Up to this many times the trusted rate is an ordinary rise.
 const ORDINARY_RISE: f64 = 3.0;
 
+/// In seconds. Clients outlast a router that gets no queries for a while, but a longer lull is the new level.
+const LONGEST_LULL: f64 = 60.0;
+
+/// In seconds. A lull this short may be a stall of the machines that count and report, whatever the reports say.
+const LONGEST_STALL: f64 = 5.0;
+
 /// When all answers together rise by this factor, the clusters that report speak for those that do not.
 const STORM: f64 = 10.0;
 
@@ -39,6 +45,8 @@ pub struct Source {
     pub rate: Rate,
     /// Answers a second beyond `rate` that no load has confirmed.
     pub claim: f64,
+    /// Answers a second of `rate` that have stopped, and whose load has not.
+    pub lapse: f64,
     /// The load of one answer a second. `None` is the class's, as no report has covered the unit.
     pub weight: Option<f64>,
     /// The relative variance of the weight.
@@ -59,6 +67,8 @@ pub struct Flow {
     /// A position in [`Traffic::sources`].
     pub source: usize,
     pub cluster: ClusterId,
+    /// Its share of the latest answers.
+    pub seat: f64,
     /// The share of the clients that honour the TTL, and of those that do not.
     shares: (f64, f64),
     /// The unit's trusted rate times its share.
@@ -78,6 +88,8 @@ pub struct Traffic {
     pub timeline: Timeline,
     /// By cluster: all that it is answered for, which shows changes too thinly spread to show in any unit.
     pub totals: Vec<Rate>,
+    /// By cluster: for how many seconds its answers have been extraordinarily few.
+    lulls: Vec<f64>,
     /// Seconds of counting so far.
     pub age: f64,
 }
@@ -95,12 +107,28 @@ impl Source {
             class,
             rate,
             claim: 0.0,
+            lapse: 0.0,
             weight: None,
             doubt: Self::FIRST_DOUBT,
             measured_at: None,
             is_measured: false,
             demand: 0.0,
             count: 0.0,
+        }
+    }
+
+    /// `scales` are the weights of the classes.
+    pub fn weight_or(&self, scales: &[f64]) -> f64 {
+        self.weight.unwrap_or(scales[self.class.index()])
+    }
+
+    /// Takes in a source that has become the same unit, and keeps the load of both.
+    pub fn absorb(&mut self, other: &Self, scales: &[f64]) {
+        let load = self.weight_or(scales) * self.rate.mean + other.weight_or(scales) * other.rate.mean;
+        self.rate.shift(other.rate.mean);
+        (self.count, self.claim) = (self.count + other.count, self.claim + other.claim);
+        if load > 0.0 {
+            self.weight = self.weight.or(other.weight).map(|_| load / self.rate.mean);
         }
     }
 }
@@ -113,8 +141,8 @@ impl Flow {
 
 impl Traffic {
     pub fn new(clusters: usize) -> Self {
-        let totals = vec![Rate::new(0.0, 0.0); clusters];
-        Self { sources: Vec::new(), flows: Vec::new(), timeline: Timeline::new(), totals, age: 0.0 }
+        let (totals, lulls) = (vec![Rate::new(0.0, 0.0); clusters], vec![0.0; clusters]);
+        Self { sources: Vec::new(), flows: Vec::new(), timeline: Timeline::new(), totals, lulls, age: 0.0 }
     }
 
     /// Adds `answers`, which are in rising order of unit, and drops the units that have gone quiet.
@@ -139,7 +167,8 @@ impl Traffic {
         self.flows.retain_mut(|flow| positions[flow.source].map(|position| flow.source = position).is_some());
     }
 
-    /// Turns counts into rates. At a cluster that is `watched`, an extraordinary rise is only a claim.
+    /// Turns counts into rates. At a cluster that is `watched`, an extraordinary rise is only a claim, and an
+    /// extraordinary fall of all its answers only a lapse.
     pub fn follow_rates(&mut self, seats: &Seats, watched: &[bool], seconds: f64) {
         let (counted, expected) = self.sources.iter().fold((0.0, 0.0), |(counted, expected), source| {
             (counted + source.count, expected + source.rate.mean * seconds)
@@ -168,10 +197,17 @@ impl Traffic {
             total.follow(counted / seconds, seconds) && (counted - expected).abs() > 0.2 * expected
         });
         let has_changed: Vec<_> = totals.collect();
+        let is_silence = is_lull((counted, expected));
+        for ((lull, &sum), &is_watched) in self.lulls.iter_mut().zip(&sums).zip(watched) {
+            *lull = if is_watched && (is_silence || is_lull(sum)) { *lull + seconds } else { 0.0 };
+        }
+        let is_lulled = |cluster: ClusterId| (seconds..=LONGEST_LULL).contains(&self.lulls[cluster.index()]);
 
         for source in &mut self.sources {
-            let sample = source.count / seconds;
-            if is_held(source) || watcher(source).is_some_and(|(cluster, _)| is_flooded(cluster)) {
+            let (sample, cluster) = (source.count / seconds, watcher(source).map(|(cluster, _)| cluster));
+            let is_lulled = cluster.is_some_and(is_lulled);
+            source.lapse = if is_lulled { (source.rate.mean - sample).max(0.0) } else { 0.0 };
+            if is_lulled || is_held(source) || cluster.is_some_and(is_flooded) {
                 source.claim = (sample - source.rate.mean).max(0.0);
             } else {
                 if seats.shares(source.unit).any(|(cluster, _)| has_changed[cluster.index()]) {
@@ -182,6 +218,12 @@ impl Traffic {
             }
             source.count = 0.0;
         }
+    }
+
+    /// Whether the cluster's answers have only just stopped.
+    pub fn may_have_stalled(&self, cluster: ClusterId) -> bool {
+        let lull = self.lulls[cluster.index()];
+        lull > 0.0 && lull <= LONGEST_STALL
     }
 
     /// Leaves each split unit to the fullest of its clusters that reports, since an error matters most there.
@@ -224,14 +266,15 @@ impl Traffic {
                     // What is there at the start has been there before it.
                     let baseline = if self.age == 0.0 { share * source.rate.mean } else { 0.0 };
                     let (shares, rates) = ((share, share), History::constant(baseline));
-                    newcomers.push(Flow { source: position, cluster, shares, rates, baseline, defers: false });
+                    let (seat, defers) = (share, false);
+                    newcomers.push(Flow { source: position, cluster, seat, shares, rates, baseline, defers });
                 }
             }
             let (prompt, tail) = turnovers[source.class.index()];
             for flow in flows.iter_mut().chain(&mut newcomers[start..]) {
-                let seat = shares.iter().find(|seat| seat.0 == flow.cluster).map_or(0.0, |seat| seat.1);
-                flow.shares.0 += (seat - flow.shares.0) * prompt;
-                flow.shares.1 += (seat - flow.shares.1) * tail;
+                flow.seat = shares.iter().find(|seat| seat.0 == flow.cluster).map_or(0.0, |seat| seat.1);
+                flow.shares.0 += (flow.seat - flow.shares.0) * prompt;
+                flow.shares.1 += (flow.seat - flow.shares.1) * tail;
                 flow.rates.push(flow.share() * source.rate.mean, keeps_newest);
             }
         }
@@ -243,6 +286,11 @@ impl Traffic {
 /// The margin is for the chance of counting, which rules where answers are few.
 fn is_extraordinary(counted: f64, expected: f64) -> bool {
     counted > ORDINARY_RISE * (expected + expected.sqrt() + 1.0)
+}
+
+/// Of a count and what was expected. Chance alone often leaves a few expected answers uncounted.
+fn is_lull((counted, expected): (f64, f64)) -> bool {
+    is_extraordinary(expected, counted.max(1.0))
 }
 
 #[cfg(test)]

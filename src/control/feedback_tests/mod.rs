@@ -1,5 +1,7 @@
 //! The closed loop on virtual time, over many seeded worlds.
 
+mod estimates;
+mod known;
 mod world;
 
 use world::{NETWORKS, RESOLVERS, Setting, World};
@@ -182,7 +184,7 @@ fn nearly_all_worlds_settle_within_thirty_seconds_from_any_start() {
         world.run(60)[30..].chunks(5).any(|loads| !(0.75..=1.0).contains(&(loads.iter().sum::<f64>() / 5.0)))
     });
     let unsettled: Vec<_> = unsettled.collect();
-    assert!(unsettled.len() <= 6, "{unsettled:?}");
+    assert!(unsettled.len() <= 2, "{unsettled:?}");
 }
 
 #[test]
