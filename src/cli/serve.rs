@@ -15,7 +15,7 @@ use super::{logging, supervision};
 use crate::handover::{Handover, Inheritance, Predecessor, Program, Running};
 use crate::input::Diagnostics;
 use crate::router::{Setup, UpgradeError, Upgrades};
-use crate::system::Notice;
+use crate::system::{self, Notice};
 use crate::transport::Sockets;
 
 /// Probes and HTTP mostly wait. Two threads keep one from stalling the other, and leave the cores to DNS.
@@ -34,6 +34,7 @@ impl Serve {
     pub fn run(self) -> anyhow::Result<()> {
         let path = self.config.find()?;
         let inheritance = Inheritance::claim()?;
+        system::limit_idle_memory();
         logging::start(LevelFilter::INFO);
         let runtime = new_runtime()?;
         let result = runtime.block_on(serve(path, inheritance));

@@ -25,7 +25,7 @@ pub use descriptors::{is_exhaustion, raise_descriptor_limit};
 pub use groups::ProcessGroup;
 pub use inheritance::{activated_descriptors, inherit, replace_stderr, spawn_with, started_path};
 pub use leases::has_writer;
-pub use memory::release_freed_memory;
+pub use memory::{limit_idle_memory, release_freed_memory};
 pub use options::{enlarge_buffers, ignore_path_mtu, report_destination};
 pub use priority::{Scheduled, lower_thread_priority, may_regain_priority};
 pub use service::Notice;

@@ -53,7 +53,7 @@ fn idle_connections_garbage_and_forged_subnets_cost_no_answer_memory_or_log_line
     let limits = "[dns.tcp]\nmax_connections = 6000\nmax_connections_per_client = 6000\nidle_timeout = '1h'";
     let mut router = Router::with_config(&format!("threads = 2\n{limits}\n{SITE}"));
     router.process.wait_for_log("ready zones=");
-    let (log, at_start) = (router.process.log(), resident_kib(&router));
+    let (log, at_start) = (router.process.log(), router.process.resident_kib());
 
     let connect = |index| {
         // Keeps the accept queue from overflowing.
@@ -65,9 +65,9 @@ fn idle_connections_garbage_and_forged_subnets_cost_no_answer_memory_or_log_line
     let idle: Vec<_> = (0..CONNECTIONS).map(connect).collect();
     let mut random = Rng::with_seed(3);
     send_garbage(&router, &mut random, 200);
-    let warm = resident_kib(&router);
+    let warm = router.process.resident_kib();
     send_garbage(&router, &mut random, 1000);
-    let at_end = resident_kib(&router);
+    let at_end = router.process.resident_kib();
 
     println!("resident KiB: {at_start} at the start, {warm} with the connections, {at_end} at the end");
     assert!(at_end < warm + MAX_GROWTH_KIB, "grew from {warm} KiB to {at_end}");
@@ -167,10 +167,6 @@ fn run_again_with_open_files(limit: usize) {
     let mut shell = tool("sh");
     shell.args(["-c", &script]).arg(env::current_exe().unwrap()).arg(thread::current().name().unwrap());
     assert!(Finished::run(&mut shell).success().contains(" 1 passed"));
-}
-
-fn resident_kib(router: &Router) -> u64 {
-    number_after(&format!("/proc/{}/status", router.process.id()), "VmRSS:")
 }
 
 fn number_after(path: &str, label: &str) -> u64 {

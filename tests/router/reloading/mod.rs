@@ -47,6 +47,19 @@ pub fn addresses(router: &Router, name: &str) -> String {
 }
 
 #[test]
+fn memory_of_replaced_maps_goes_back_to_the_system() {
+    // glibc, left to itself, keeps 20 to 40 MiB more.
+    const SLACK_KIB: u64 = 10 * 1024;
+    let router = sites::roomy();
+    let at_start = router.process.resident_kib();
+    for _ in 0..3 {
+        edit(&router.folder, "usher.toml", "capacity = 1", "capacity = 11");
+        assert_eq!(reload(&router)["map_rebuilt"], true);
+        wait_until("the memory to be given back", || router.process.resident_kib() < at_start + SLACK_KIB);
+    }
+}
+
+#[test]
 fn hundred_reloads_under_load_lose_no_query_and_mix_no_answer() {
     let router = Router::start(versions::folder());
     let (dns, is_done) = (router.dns, AtomicBool::new(false));
