@@ -6,7 +6,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
-use crate::input::Span;
+use crate::input::{Lookalike, Span};
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Note {
@@ -17,7 +17,12 @@ pub struct Note {
 }
 
 impl Note {
+    /// A key or value that the message quotes may differ from the usual one in a way that cannot be seen.
     pub fn at(span: &Span, message: impl Into<String>) -> Self {
+        let mut message = message.into();
+        if let Some(lookalike) = Lookalike::first_in(&message) {
+            message += &format!(" (it has {lookalike})");
+        }
         Self { line: Some(span.line()), ..Self::in_file(span.path(), message) }
     }
 

@@ -264,3 +264,9 @@ fn settings_of_single_listeners_become_those_of_all() {
     imported.config_has("idle_timeout = \"40s\"");
     imported.notes_start(&["config:2: usher has one tcp_timeout for all listeners; it takes the highest, 20"]);
 }
+
+#[test]
+fn key_that_only_looks_right_has_its_odd_character_named() {
+    let imported = import("options\u{a0}=> { dns_port => 5353 }", "", &[]);
+    assert!(imported.notes.contains("it has a non-breaking space"), "{}", imported.notes);
+}
