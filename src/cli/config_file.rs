@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::output::{self, counted};
 use crate::config;
-use crate::input::Diagnostics;
+use crate::input::{Diagnostics, without_secrets};
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ConfigFile {
@@ -44,7 +44,7 @@ pub fn show_warnings(diagnostics: &Diagnostics) {
 
 pub fn refusal(path: &Path, diagnostics: Diagnostics) -> anyhow::Error {
     let summary = format!("cannot use {}: {}", path.display(), counted(diagnostics.errors(), "error"));
-    anyhow::Error::new(diagnostics).context(summary)
+    anyhow::Error::new(diagnostics).context(without_secrets(&summary))
 }
 
 fn run<T>(path: &Path, loader: impl FnOnce(&mut Diagnostics) -> Option<T>) -> anyhow::Result<(T, Diagnostics)> {

@@ -4,7 +4,10 @@ use std::env;
 use std::io::{self, IsTerminal};
 
 use tracing::level_filters::LevelFilter;
+use tracing::{Level, Metadata};
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::prelude::*;
 
 /// These warn about what clients send, which would let anyone fill the log, or about each attempt to connect.
 const PROTOCOL_LIBRARIES: [&str; 5] = ["async_nats", "h2", "hickory_net", "quinn", "rustls"];
@@ -19,7 +22,14 @@ pub fn start(level: LevelFilter) {
         .with_target(false)
         // It would report a closed stderr on stderr, and panic. The router outlives whatever reads its log.
         .log_internal_errors(false)
+        .finish()
+        .with(filter_fn(|event| !may_hold_secrets(event)))
         .init();
+}
+
+/// The NATS client's finer levels quote what it receives, and so the fleet's secrets. No `RUST_LOG` turns them on.
+fn may_hold_secrets(event: &Metadata) -> bool {
+    event.target().starts_with("async_nats") && *event.level() > Level::INFO
 }
 
 /// The protocol libraries are silent unless `RUST_LOG` names them.

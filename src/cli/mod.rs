@@ -41,7 +41,7 @@ use clap::{Arg, CommandFactory, FromArgMatches, Parser, value_parser};
 
 #[cfg(feature = "unstable")]
 pub use self::serve::new_runtime;
-use crate::input::Diagnostics;
+use crate::input::{Diagnostics, without_secrets};
 
 /// The id of `-c`. clap hands a global option's value to each command that has one of the same id.
 const CONFIG: &str = "config";
@@ -75,7 +75,11 @@ enum Command {
 
 /// Runs the command that the process's arguments name. The code is 0, 1 for a failure, or 2 for a wrong call.
 pub fn main() -> ExitCode {
-    let result = match parse(env::args_os()).unwrap_or_else(|error| error.exit()) {
+    let command = match parse(env::args_os()) {
+        Ok(command) => command,
+        Err(error) => return refuse_call(&error),
+    };
+    let result = match command {
         Command::Serve(command) => command.run(),
         Command::Agent(command) => command.run(),
         Command::Demo(command) => command.run(),
@@ -129,6 +133,16 @@ fn parse(arguments: impl IntoIterator<Item: Into<OsString> + Clone>) -> Result<C
 
 fn reads_config(command: &clap::Command) -> bool {
     command.get_arguments().any(|argument| argument.get_id() == CONFIG) || command.get_subcommands().any(reads_config)
+}
+
+/// clap quotes a wrong value, which may be a URL with a password, or a token in the wrong place.
+fn refuse_call(error: &clap::Error) -> ExitCode {
+    let (text, shown) = (error.to_string(), without_secrets(&error.to_string()));
+    if shown == text || !error.use_stderr() {
+        error.exit();
+    }
+    output::note(shown.trim_end());
+    ExitCode::from(2)
 }
 
 #[cfg(test)]

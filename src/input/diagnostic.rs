@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
+use super::secrecy::{holds_private_key, lines_without_secrets, without_secrets};
 use super::{Lookalike, Span};
 
 /// A wrong file can be wrong on each of a million lines; past this many, messages are only counted.
@@ -50,15 +51,28 @@ impl Diagnostic {
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(help.into()), ..self }
     }
+
+    fn fit_to_show(&self) -> Self {
+        if let Place::Span(span) = &self.place
+            && holds_private_key(&span.source.text)
+        {
+            let message = format!("line {} has a fault, which is not shown: the file holds a private key", span.line());
+            let help = "name the right file here, and keep each key in a file of its own";
+            return Self { message, ..self.clone() }.in_file(span.path()).help(help);
+        }
+        let (message, help) = (without_secrets(&self.message), self.help.as_deref().map(without_secrets));
+        Self { message, help, ..self.clone() }
+    }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let level = if self.is_error { Level::ERROR } else { Level::WARNING };
-        let mut group = Group::with_title(level.primary_title(&self.message));
-        let mut help = self.help.as_deref().map(printable);
+        let Self { is_error, message, place, help } = self.fit_to_show();
+        let level = if is_error { Level::ERROR } else { Level::WARNING };
+        let mut group = Group::with_title(level.primary_title(&message));
+        let mut help = help.as_deref().map(printable);
         let mut lookalike = None;
-        match &self.place {
+        match &place {
             Place::Nowhere => {}
             Place::File(path) => group = group.element(Origin::path(path.to_string_lossy())),
             Place::Span(span @ Span { source, range }) => {
@@ -72,7 +86,8 @@ impl fmt::Display for Diagnostic {
                     let marked_end = range.end.min(text.len());
                     let end = text[marked_end..].find('\n').map_or(text.len(), |newline| marked_end + newline + 1);
                     let mark = AnnotationKind::Primary.span(range.start - start..marked_end - start).label(help.take());
-                    let snippet = Snippet::source(&text[start..end]).line_start(span.line()).path(path);
+                    let lines = lines_without_secrets(&text[start..end]);
+                    let snippet = Snippet::source(lines).line_start(span.line()).path(path);
                     group = group.element(snippet.annotation(mark));
                     // What stands before a fault may be its cause, and so may the character at which it stops.
                     lookalike = Lookalike::first_in(&text[start..text.ceil_char_boundary(marked_end + 1)]);
@@ -112,9 +127,9 @@ impl Diagnostics {
 
     /// On one line, with its place.
     pub fn first_error(&self) -> Option<String> {
-        let Diagnostic { message, place, .. } = self.kept.iter().find(|diagnostic| diagnostic.is_error)?;
+        let Diagnostic { message, place, .. } = self.kept.iter().find(|diagnostic| diagnostic.is_error)?.fit_to_show();
         Some(printable(&match place {
-            Place::Nowhere => message.clone(),
+            Place::Nowhere => message,
             Place::File(path) => format!("{}: {message}", path.display()),
             Place::Span(span) => format!("{span}: {message}"),
         }))

@@ -4,6 +4,7 @@ mod diagnostic;
 mod file;
 mod format;
 mod lookalike;
+mod secrecy;
 mod source;
 mod table;
 mod text;
@@ -11,6 +12,7 @@ mod text;
 pub use diagnostic::{Diagnostic, Diagnostics};
 pub use file::{ReadError, read_bytes};
 pub use lookalike::Lookalike;
+pub use secrecy::without_secrets;
 pub use source::{Source, Span};
 pub use table::{Cell, Column, MAX_TABLE_BYTES, Time, read_table};
 #[cfg(feature = "unstable")]

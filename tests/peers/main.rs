@@ -23,6 +23,7 @@ mod prometheus;
 mod proxies;
 mod redirects;
 mod round_trips;
+mod secrets;
 mod systemd;
 mod tutorial;
 mod unbound;
