@@ -94,3 +94,44 @@ pub fn parse_url(text: &str) -> Result<Url, &'static str> {
 pub fn shown(url: &Url) -> String {
     format!("{}{}", url.origin().ascii_serialization(), url.path().trim_end_matches('/'))
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    /// From a server that answers every request with `reply`. The URL has a password and a key.
+    async fn get(reply: &'static str) -> Result<Response, FetchError> {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = parse_url(&format!("me:sesame@{}/?key=sesame", listener.local_addr().unwrap())).unwrap();
+        assert!(!shown(&url).contains("sesame"));
+        tokio::spawn(async move {
+            while let Ok((mut stream, _)) = listener.accept().await {
+                assert_ne!(stream.read(&mut [0; 4096]).await.unwrap(), 0);
+                stream.write_all(reply.as_bytes()).await.unwrap();
+            }
+        });
+        Ok(client(&url, None, Duration::from_secs(60)).unwrap().get(url).send().await?)
+    }
+
+    #[tokio::test]
+    async fn redirect_is_not_followed() {
+        let response = get("HTTP/1.0 307 \r\nLocation: /elsewhere\r\n\r\n").await.unwrap();
+        assert_eq!((response.status().as_u16(), response.url().path()), (307, "/"));
+    }
+
+    #[tokio::test]
+    async fn reply_ends_at_its_limit() {
+        let read = async |limit| read_body(get("HTTP/1.0 200 \r\n\r\n12345").await.unwrap(), limit).await;
+        assert_eq!(read(5).await.unwrap(), b"12345");
+        assert!(matches!(read(4).await, Err(FetchError::TooLarge(4))));
+    }
+
+    #[tokio::test]
+    async fn error_does_not_quote_the_url() {
+        let error = get("not HTTP\r\n\r\n").await.unwrap_err().to_string();
+        assert!(!error.contains("sesame"), "{error}");
+    }
+}

@@ -26,17 +26,36 @@ pub(super) struct AcmeClient;
 
 /// For the operator's routes. Goes by the method, so that a route cannot be added without its guard.
 pub(super) async fn guard(State(access): State<Access>, request: Request, next: Next) -> Result<Response, Refusal> {
-    let Access { router, is_loopback } = access;
-    let config = router.live().map(|live| live.config());
-    let hosts = config.as_ref().map_or(&[][..], |config| &config.http.hosts);
-    let verdict = admit(&router.keyring.load(), is_loopback, hosts, request.method(), request.headers());
-    match verdict {
-        Ok(()) => {}
-        // Its `hosts` may yet allow the request.
-        Err(refusal) if config.is_none() && refusal.status == StatusCode::FORBIDDEN => return Err(Refusal::starting()),
-        Err(refusal) => return Err(refusal),
-    }
+    access.judge(|keyring, hosts| admit(keyring, access.is_loopback, hosts, request.method(), request.headers()))?;
     Ok(next.run(request).await)
+}
+
+/// For the metrics. What a loopback listener shows is for this machine alone, and so not for another site's page. Any
+/// other listener shows them to all who reach it, as Prometheus knows it by names that the config cannot foresee.
+pub(super) async fn guard_scrape(
+    State(access): State<Access>,
+    request: Request,
+    next: Next,
+) -> Result<Response, Refusal> {
+    access.judge(|keyring, hosts| match identify(keyring, request.headers()) {
+        Ok(Holder::Admin) => Ok(()),
+        _ if access.is_loopback => refuse_unknown_host(request.headers(), hosts),
+        _ => Ok(()),
+    })?;
+    Ok(next.run(request).await)
+}
+
+impl Access {
+    /// `rule` is given the tokens, and the config's `hosts`.
+    fn judge(&self, rule: impl FnOnce(&Keyring, &[String]) -> Result<(), Refusal>) -> Result<(), Refusal> {
+        let config = self.router.live().map(|live| live.config());
+        let hosts = config.as_ref().map_or(&[][..], |config| &config.http.hosts);
+        match rule(&self.router.keyring.load(), hosts) {
+            // Its `hosts` may yet allow the request.
+            Err(refusal) if config.is_none() && refusal.status == StatusCode::FORBIDDEN => Err(Refusal::starting()),
+            verdict => verdict,
+        }
+    }
 }
 
 fn admit(
@@ -57,6 +76,10 @@ fn admit(
 }
 
 impl Caller {
+    pub fn holder(&self) -> &Holder {
+        &self.0
+    }
+
     /// Call it before the name is looked up, so that a refusal tells nothing of other clusters.
     pub fn may_speak_for(&self, cluster: &str) -> Result<(), Refusal> {
         match &self.0 {

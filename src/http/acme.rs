@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
 use super::access::AcmeClient;
-use super::api::{Ready, parse, parse_object, read_body};
+use super::api::{Ready, parse};
+use super::body::{parse_optional, read_body};
 use super::error::{Refusal, put_off};
 use super::orders::{on_own_thread, status_of_write};
 use crate::router::{AcmeError, AcmeRefusal, ChallengeName, ChallengeToken, Posted};
@@ -55,10 +56,7 @@ pub(super) async fn add(
     request: Request,
 ) -> Result<Response, Refusal> {
     let (name, token) = challenge(path)?;
-    let body = match read_body(request).await?.trim_ascii() {
-        [] => AcmeBody::default(),
-        body => parse_object(body, "token", r#"{"expires_in_seconds": 600}"#)?,
-    };
+    let body: AcmeBody = parse_optional(&read_body(request).await?, "token", r#"{"expires_in_seconds": 600}"#)?;
     // What is no time at all is refused like any other that is out of range.
     let lifetime = body.expires_in_seconds.map(|seconds| Duration::try_from_secs_f64(seconds).unwrap_or_default());
     let add = move || reply(live.add_acme_token(name, token, lifetime.unwrap_or(DEFAULT_LIFETIME)));

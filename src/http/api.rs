@@ -1,31 +1,23 @@
-//! The handlers under `/api/v1`.
+//! The handlers of status, demand, explanations, reports and reloads, and what all handlers share.
 
 use std::fmt::Display;
 use std::str::FromStr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Json;
-use axum::body::Bytes;
 use axum::extract::rejection::QueryRejection;
-use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Query, Request};
+use axum::extract::{FromRequestParts, Query, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
 
 use super::access::Caller;
+use super::body::{parse_object, read_body};
 use super::error::{ErrorBody, Refusal, put_off};
 use crate::router::explanation::ExplainError;
 use crate::router::{Handle, Live, LoadReport, Question, ReloadError};
-
-/// Hundreds of times the longest report.
-pub(super) const MAX_BODY_BYTES: usize = 64 << 10;
-
-/// Lets a body survive a few retransmissions.
-const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A router that has finished starting.
 pub(super) struct Ready(pub Arc<Live>);
@@ -118,37 +110,12 @@ pub(super) fn parse<T: FromStr<Err: Display>>(parameter: &str, text: &str) -> Re
     text.parse().map_err(|error| Refusal::bad_request(format!("{parameter}: {error}")))
 }
 
-pub(super) async fn read_body(request: Request) -> Result<Bytes, Refusal> {
-    read_body_within(request, MAX_BODY_BYTES).await
-}
-
-pub(super) async fn read_body_within(mut request: Request, limit: usize) -> Result<Bytes, Refusal> {
-    DefaultBodyLimit::max(limit).apply(&mut request);
-    let body = tokio::time::timeout(BODY_TIMEOUT, Bytes::from_request(request, &())).await;
-    let body = body.map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the body came too slowly"))?;
-    body.map_err(|rejection| match rejection.status() {
-        status @ StatusCode::PAYLOAD_TOO_LARGE => {
-            Refusal::new(status, format!("the body is larger than the limit of {} KiB", limit >> 10))
-        }
-        status => Refusal::new(status, rejection.body_text()),
-    })
-}
-
 fn parse_report(body: &[u8]) -> Result<LoadReport, Refusal> {
     let report: LoadReport = parse_object(body, "report", r#"{"cluster": "fra", "load": 1.2e9}"#)?;
     if report.is_empty() {
         return Err(Refusal::bad_request("invalid report: it needs at least one of load, classes and healthy"));
     }
     Ok(report)
-}
-
-pub(super) fn parse_object<T: DeserializeOwned>(body: &[u8], what: &str, example: &str) -> Result<T, Refusal> {
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
-    // serde would also take a list of the values, in the order of the fields.
-    if !body.trim_ascii_start().starts_with(b"{") {
-        return Err(Refusal::bad_request(format!("expected a JSON object such as {example}")));
-    }
-    serde_json::from_slice(body).map_err(|error| Refusal::bad_request(format!("invalid {what}: {error}")))
 }
 
 #[cfg(test)]

@@ -11,7 +11,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Semaphore;
 
-use super::api::{Ready, off_runtime, parse_object, read_body};
+use super::api::{Ready, off_runtime};
+use super::body::{parse_optional, read_body};
 use super::error::Refusal;
 use super::orders::{on_own_thread, status_of_write};
 use crate::control::{DrainTarget, InvalidDrain, Terms};
@@ -66,10 +67,7 @@ pub(super) async fn drain(
 ) -> Result<Response, Refusal> {
     let Query(parameters) = parameters.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
     let (target, body) = (target(path)?, read_body(request).await?);
-    let body = match body.trim_ascii() {
-        [] => DrainBody::default(),
-        body => parse_object(body, "drain", r#"{"reason": "new switches", "ramp_seconds": 300}"#)?,
-    };
+    let body: DrainBody = parse_optional(&body, "drain", r#"{"reason": "new switches", "ramp_seconds": 300}"#)?;
     let terms = body.into_terms().map_err(|error| refuse(error.into()))?;
     let DrainParameters { force: is_forced, dry_run: is_dry_run, local: is_local } = parameters;
     let order = DrainOrder { target, terms, is_forced, is_dry_run, is_local };

@@ -8,7 +8,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::access::Caller;
-use super::api::{Ready, parse_object, read_body};
+use super::api::Ready;
+use super::body::{parse_object, read_body};
 use super::error::Refusal;
 use crate::config::Unfit;
 use crate::router::JoinError;

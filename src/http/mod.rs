@@ -3,6 +3,9 @@
 mod access;
 mod acme;
 mod api;
+mod body;
+mod connections;
+mod crowd;
 mod drains;
 mod error;
 mod joining;
@@ -20,6 +23,7 @@ mod server;
 mod service;
 mod table;
 mod upgrading;
+mod uploads;
 
 pub use acme::{AcmeBody, AcmeList, AcmeRemoval};
 pub use drains::DrainBody;

@@ -48,7 +48,7 @@ pub fn openapi() -> Value {
 
 fn operation(route: &Route, requests: &mut SchemaGenerator, replies: &mut SchemaGenerator) -> Value {
     let security = match route.audience {
-        Audience::Anyone => json!([]),
+        Audience::Anyone | Audience::Scraper => json!([]),
         Audience::Operator if route.method.is_safe() => json!([{"admin": []}, {}]),
         Audience::Operator => json!([{"admin": []}]),
         Audience::Acme => json!([{"acme": []}, {"admin": []}]),

@@ -14,6 +14,8 @@ pub(super) type Shape = fn(&mut SchemaGenerator) -> Schema;
 pub(super) enum Audience {
     /// No token is asked for.
     Anyone,
+    /// No token is asked for, but on loopback the guard asks for a known host name.
+    Scraper,
     /// The guard asks for the admin token, except for reads on loopback.
     Operator,
     /// The handler takes a `Caller`, and asks it about every cluster that the request names.

@@ -1,16 +1,15 @@
 //! Puts the table of routes behind its guards.
 
 use axum::Router;
-use axum::extract::DefaultBodyLimit;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::Response;
 
-use super::access::{Access, guard};
+use super::access::{Access, guard, guard_scrape};
 use super::error::Refusal;
 use super::route::Audience;
 use super::table::table;
-use super::{api, page, upgrading};
+use super::{page, upgrading};
 use crate::router::Handle;
 
 pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
@@ -20,6 +19,7 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
         routes.fold(Router::new(), |all, route| all.route(route.path, route.handler))
     };
     routes_for(Audience::Anyone)
+        .merge(routes_for(Audience::Scraper).route_layer(from_fn_with_state(access.clone(), guard_scrape)))
         .merge(routes_for(Audience::Operator).route_layer(from_fn_with_state(access, guard)))
         .merge(routes_for(Audience::Agent))
         .merge(routes_for(Audience::Acme))
@@ -29,7 +29,6 @@ pub(super) fn routes(router: Handle, is_loopback: bool) -> Router {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "wrong method for this path")
         })
         .layer(from_fn_with_state(router.clone(), upgrading::admit_changes))
-        .layer(DefaultBodyLimit::max(api::MAX_BODY_BYTES))
         .layer(map_response(add_common_headers))
         .with_state(router)
 }

@@ -5,7 +5,7 @@
 
 use axum::http::{Method, StatusCode};
 
-use super::route::Audience::{Acme, Agent, Anyone, Operator};
+use super::route::Audience::{Acme, Agent, Anyone, Operator, Scraper};
 use super::route::Route;
 use super::{acme, api, drains, joining, latency, overview, service, upgrading};
 use crate::config::Announcement;
@@ -26,7 +26,7 @@ pub(super) fn table() -> Vec<Route> {
             .named("getReadiness", "it answers DNS queries")
             .text(OK)
             .text(StatusCode::SERVICE_UNAVAILABLE),
-        Route::new(Method::GET, "/metrics", Anyone, service::scrape).named("getMetrics", "for Prometheus").text(OK),
+        Route::new(Method::GET, "/metrics", Scraper, service::scrape).named("getMetrics", "for Prometheus").text(OK),
         Route::new(Method::GET, "/api/v1/status", Operator, api::status)
             .named("getStatus", "clusters, servers and their health")
             .json::<Status>(OK),

@@ -8,7 +8,7 @@ use ring::{digest, hmac};
 
 use super::token::Token;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Holder {
     Admin,
     /// The agents of the cluster of this name.

@@ -130,12 +130,13 @@ fn other_origins_and_unknown_host_names_can_neither_read_nor_drain() {
     assert_eq!(status("PUT", drain, &[name, other]), 401);
     assert_eq!(status("OPTIONS", drain, &[other, ("Access-Control-Request-Method", "PUT")]) / 100, 4);
     assert_eq!(router.get("/api/v1/drains").json()["drains"], json!([]));
-    assert_eq!(["/metrics", "/healthz", "/readyz"].map(|path| status("GET", path, &[name])), [200; 3]);
+    assert_eq!(["/metrics", "/healthz", "/readyz"].map(|path| status("GET", path, &[name])), [403, 200, 200]);
+    assert_eq!([&[("Host", "localhost")][..], &[name, token]].map(|it| status("GET", "/metrics", it)), [200; 2]);
 
     let config = router.folder.read("usher.toml").replace("[http]", "[http]\nhosts = 'Ops.Example.'");
     router.folder.write("usher.toml", config);
     assert_eq!(router.post("/api/v1/reload", "").status, 200);
-    assert_eq!(status("GET", OVERVIEW, &[name]), 200);
+    assert_eq!([OVERVIEW, "/metrics"].map(|path| status("GET", path, &[name])), [200; 2]);
     assert_eq!(status("GET", OVERVIEW, &[("Host", "other.example")]), 403);
     assert_eq!(status("PUT", drain, &[other, token]), 200, "through a proxy that rewrites Host");
 }

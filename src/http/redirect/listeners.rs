@@ -10,7 +10,7 @@ use tokio::task::AbortHandle;
 
 use super::routes;
 use crate::config::Redirect;
-use crate::http::server::{ListenError, Phase, Terms, accept};
+use crate::http::connections::{ListenError, Phase, Terms, accept};
 use crate::router::Handle;
 use crate::transport::{self, Purpose, Sockets};
 

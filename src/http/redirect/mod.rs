@@ -47,6 +47,8 @@ async fn respond(State(router): State<Handle>, ConnectInfo(peer): ConnectInfo<So
     };
     let headers = response.headers_mut();
     headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+    // A list of choices quotes the request, so no browser may take it for a page.
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     // A browser checks each hop of a player's fetch, and nothing here is secret or depends on credentials.
     headers.insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
     response
