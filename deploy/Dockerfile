@@ -6,7 +6,9 @@ COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry \
     --mount=type=cache,target=/source/target \
     cargo build --release --locked \
-    && install --strip target/release/usher /usher
+    && install --strip target/release/usher /usher \
+    && scripts/notices >/third-party-notices \
+    && gzip -9n /third-party-notices
 
 FROM debian:bookworm-slim
 # HTTPS checks and agents trust these authorities.
@@ -20,6 +22,7 @@ COPY --from=build /usher /usr/bin/usher
 COPY deploy/docker/usher.toml /etc/usher/
 COPY zones/ /etc/usher/zones/
 COPY deploy/debian/copyright /usr/share/doc/usher/
+COPY --from=build /third-party-notices.gz /usr/share/doc/usher/
 
 USER 10053:10053
 VOLUME /var/lib/usher
