@@ -21,6 +21,9 @@ const DEAD_BAND: f64 = 0.025;
 /// Once reports are stale, unsteered load fades over this many seconds.
 const STALE_FADING: f64 = 120.0;
 
+/// No site carries this many times its capacity. Weights learned from such a report would overfill all the others.
+const MOST_FULLNESS: f64 = 10.0;
+
 #[derive(Debug)]
 pub struct Estimator {
     pub(super) units: Units,
@@ -28,6 +31,8 @@ pub struct Estimator {
     /// By class: the mean load of one answer a second, wherever load is reported.
     pub(super) scales: Vec<f64>,
     pub(super) clusters: Vec<Gauges>,
+    /// By cluster, as configured.
+    capacities: Vec<Option<f64>>,
     load_per_query: Vec<f64>,
     /// By class, the one that its sources are learned and reported in.
     declared: Vec<ClassId>,
@@ -71,6 +76,7 @@ impl Estimator {
             traffic: Traffic::new(config.clusters.len()),
             scales: load_per_query.clone(),
             clusters: config.clusters.iter().map(gauges).collect(),
+            capacities: config.clusters.iter().map(|cluster| cluster.capacity).collect(),
             load_per_query,
             declared: (0..config.classes.len()).map(|at| config.declared_class(ClassId::from_index(at))).collect(),
             ttls,
@@ -104,6 +110,8 @@ impl Estimator {
         elapsed: Duration,
         now: Duration,
     ) -> Estimate {
+        let (readings, floors) = self.sift(readings, supply);
+        let readings = &readings[..];
         // Each lane's counts are in order already, and this sort merges such runs.
         answers.sort_by_key(|answer| answer.0);
         self.traffic.count(&answers, |unit| self.declared[self.units.get(unit).class.index()]);
@@ -120,7 +128,20 @@ impl Estimator {
             self.relieve_unmeasured();
             self.learn_scales(readings);
         }
-        self.estimate()
+        self.estimate(&floors)
+    }
+
+    /// By cluster: its reading unless that is past belief, and then the least unsteered load, which empties it.
+    fn sift(&self, readings: &[Option<Reading>], supply: &Supply) -> (Vec<Option<Reading>>, Vec<f64>) {
+        let sifted = (0..).map(ClusterId).zip(readings).map(|(cluster, reading)| {
+            let capacity = self.capacities[cluster.index()].or(supply.capacity(cluster).total);
+            let most = capacity.map_or(f64::INFINITY, |capacity| MOST_FULLNESS * capacity);
+            match reading {
+                Some(reading) if reading.load > most => (None, most),
+                _ => (reading.clone(), 0.0),
+            }
+        });
+        sifted.unzip()
     }
 
     fn learn(&mut self, readings: &[Option<Reading>], supply: &Supply, seconds: f64) {
@@ -193,7 +214,7 @@ impl Estimator {
         }
     }
 
-    fn estimate(&mut self) -> Estimate {
+    fn estimate(&mut self, floors: &[f64]) -> Estimate {
         for source in &mut self.traffic.sources {
             let demand = source.rate.mean * source.weight_or(&self.scales);
             source.demand = held(source.demand, demand, demand);
@@ -211,7 +232,7 @@ impl Estimator {
         let active = self.traffic.sources.iter().filter(|source| source.demand > 0.0);
         Estimate {
             demands: active.map(|source| (source.unit, source.demand)).collect(),
-            unsteered: self.clusters.iter().map(|cluster| cluster.unsteered).collect(),
+            unsteered: self.clusters.iter().zip(floors).map(|(cluster, &floor)| cluster.unsteered.max(floor)).collect(),
             reserves: self.clusters.iter().map(|it| it.gauges.iter().map(|gauge| gauge.reserve).sum()).collect(),
             load_per_answer: sums.iter().map(|&(load, plain)| if plain > 0.0 { load / plain } else { 1.0 }).collect(),
         }

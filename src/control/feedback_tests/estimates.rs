@@ -55,6 +55,20 @@ fn demand_is_as_before_after_everything_has_stalled() {
     assert_recovers_from(|world| run(world, 10, 0.0, 0.0));
 }
 
+#[test]
+fn absurd_reports_empty_their_site_and_overfill_no_other() {
+    assert_recovers_from(|world| {
+        for _ in 0..16 {
+            world.pass(2 * HALF_SECOND, 1.0, 1.0, 1.0);
+            world.report();
+            world.lie(1e15);
+            world.step();
+            let demands = world.demands();
+            assert!(demands[0] == 0.0 && demands.iter().all(|&demand| demand <= 100.0), "{demands:?}");
+        }
+    });
+}
+
 /// For a minute, each part of the demo is held up now and then for up to three seconds. Queues hold a second's work.
 fn starve(world: &mut Known) {
     const TICKS_A_SECOND: u32 = 4;

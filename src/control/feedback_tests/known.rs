@@ -71,6 +71,17 @@ impl Known {
         }
     }
 
+    /// The first site claims `load`, in place of what it has just reported.
+    pub fn lie(&mut self, load: f64) {
+        let (cluster, load) = (ClusterId(0), Some(load));
+        self.control.record(Report { cluster, server: None, load, classes: Vec::new(), age: Duration::ZERO }, self.now);
+    }
+
+    /// By site.
+    pub fn demands(&self) -> Vec<f64> {
+        self.round.clusters.iter().map(|site| site.demand).collect()
+    }
+
     pub fn step(&mut self) {
         self.round = self.control.step(|_, _| true, self.now);
     }

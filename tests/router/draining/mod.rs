@@ -108,7 +108,7 @@ fn drain_that_the_rest_cannot_carry_needs_force() {
 
 #[test]
 fn absurd_reports_keep_no_drain_from_being_previewed() {
-    let router = sites::roomy();
+    let router = Router::start(sites::folder(10_u64.pow(15)));
     wait_until("a demand beyond any capacity", || {
         mainz(&router);
         for server in ["fra-1", "fra-2"] {
