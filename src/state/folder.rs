@@ -6,11 +6,10 @@ use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use super::exclusion::{Occupied, StateLock, leave_to_write};
-use super::owner::Owner;
+use super::owner::{FILE_MODE, Owner};
 
 /// The folder holds secrets, so only its owner may look.
 const FOLDER_MODE: u32 = 0o700;
-pub(super) const FILE_MODE: u32 = 0o600;
 
 #[derive(Debug, Clone)]
 pub struct StateDir(PathBuf);

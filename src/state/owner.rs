@@ -7,8 +7,7 @@ use std::fs::{self, File, Permissions};
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown, lchown};
 use std::path::Path;
 
-use super::folder::FILE_MODE;
-
+pub(super) const FILE_MODE: u32 = 0o600;
 const ROOT: u32 = 0;
 const GROUP_MAY_READ: u32 = 0o040;
 
