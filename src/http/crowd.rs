@@ -4,10 +4,9 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 
-/// One IPv6 host commonly has a whole /64 to pick addresses from.
-const IPV6_CLIENT_MASK: Ipv6Addr = Ipv6Addr::from_bits(u128::MAX << 64);
+use crate::transport::client_at;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Ticket {
@@ -25,11 +24,7 @@ pub(super) struct Crowd<T> {
 
 impl Ticket {
     pub fn new(peer: IpAddr, number: u64) -> Self {
-        let client = match peer.to_canonical() {
-            IpAddr::V6(address) => IpAddr::V6(address & IPV6_CLIENT_MASK),
-            address => address,
-        };
-        Self { number, client }
+        Self { number, client: client_at(peer) }
     }
 }
 
@@ -97,7 +92,7 @@ mod tests {
 
     #[test]
     fn connection_that_ends_leaves_its_room_once_and_nothing_else() {
-        let (mut crowd, ticket) = (Crowd::new(1), Ticket::new(Ipv6Addr::LOCALHOST.into(), 0));
+        let (mut crowd, ticket) = (Crowd::new(1), Ticket::new([127, 0, 0, 1].into(), 0));
         crowd.insert(ticket, ());
         assert_eq!([crowd.remove(ticket), crowd.remove(ticket)], [Some(()), None]);
         assert_eq!((crowd.room, crowd.clients.len(), crowd.order.len()), (1, 0, 0));

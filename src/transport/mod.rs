@@ -1,6 +1,7 @@
 //! Carries queries and replies over UDP, TCP, TLS, HTTPS and QUIC, without looking inside them.
 
 mod bind;
+mod client;
 mod counters;
 mod encrypted;
 mod phase;
@@ -16,6 +17,7 @@ mod tests;
 mod udp;
 
 pub use bind::{BindError, Listeners, listen};
+pub use client::client_at;
 pub use counters::{Counters, Counts};
 pub use encrypted::{EncryptedListeners, EncryptedServing};
 pub use phase::LINGER;

@@ -1,10 +1,9 @@
 //! Keeps the open connections in order of their last query, to say which one gives way when a limit is reached.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 
-/// One IPv6 host commonly has a whole /64 to pick addresses from.
-const IPV6_CLIENT_MASK: Ipv6Addr = Ipv6Addr::from_bits(u128::MAX << 64);
+use crate::transport::client::client_at;
 
 /// A connection's place in the order. The lowest has waited longest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -75,10 +74,7 @@ impl<T> Roster<T> {
 
 impl Client {
     fn of(peer: Option<IpAddr>) -> Self {
-        match peer {
-            Some(IpAddr::V6(address)) => Self(Some((address & IPV6_CLIENT_MASK).into())),
-            _ => Self(peer),
-        }
+        Self(peer.map(client_at))
     }
 }
 
