@@ -15,12 +15,12 @@ fn one_resolver_at_twice_the_capacity_ends_up_split_evenly() {
     let (folder, amsterdam) = (sites::folder(CAPACITY.into()), "4.90]\ncapacity = ");
     folder.write("usher.toml", folder.read("usher.toml").replace(amsterdam, &format!("{amsterdam}1000")));
     let router = Router::start(folder);
-    let start = Instant::now();
     let mut percentages = Vec::new();
-    // Twelve windows of two seconds. Each query has its own time, so a pause of the machine does not lower the rate.
-    for window in 0..12 {
-        let mut nearest = 0;
-        for query in window * 2 * RATE..(window + 1) * 2 * RATE {
+    // Windows of two seconds. Each query has its own time, so a short pause of the machine does not lower the rate.
+    // What a window falls behind is not made up in the next, where it would double the rate for long.
+    for _ in 0..40 {
+        let (start, mut nearest) = (Instant::now(), 0);
+        for query in 1..=2 * RATE {
             thread::sleep((Duration::from_secs(1) * query / RATE).saturating_sub(start.elapsed()));
             let cluster = cluster_of(&router.resolve(NAME, MAINZ));
             assert_ne!(cluster, "nyc", "Amsterdam has room");
