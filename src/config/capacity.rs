@@ -1,5 +1,9 @@
 //! Reads and writes amounts of traffic.
 
+use std::ops::RangeInclusive;
+
+use crate::input::{Cell, Diagnostic};
+
 const BIT_RATES: [(&str, f64); 6] =
     [("Pbps", 1e15), ("Tbps", 1e12), ("Gbps", 1e9), ("Mbps", 1e6), ("kbps", 1e3), ("bps", 1.0)];
 
@@ -14,8 +18,18 @@ pub enum LoadUnit {
 }
 
 impl LoadUnit {
+    /// The amount in a table's cell. A rate in its header that is no bit rate is not passed over as a remark.
+    pub fn read(self, cell: &Cell, range: RangeInclusive<f64>) -> Result<f64, Diagnostic> {
+        let unit = cell.header_unit();
+        let is_rate = ["/s", "ps", "bit", "bits"].into_iter().any(|ending| unit.to_lowercase().ends_with(ending));
+        if self == Self::BitsPerSecond && is_rate && self.scale_of(unit).is_none() {
+            return Err(cell.invalid(format!("the header has {unit:?}; expected a bit rate, such as Gbps or Mbit/s")));
+        }
+        cell.number(range, |unit| self.scale_of(unit))
+    }
+
     /// How many of these one `unit` is, such as `Gbps`.
-    pub fn scale_of(self, unit: &str) -> Option<f64> {
+    fn scale_of(self, unit: &str) -> Option<f64> {
         parse_bit_rate(&format!("1 {unit}")).filter(|_| self == Self::BitsPerSecond)
     }
 
@@ -63,6 +77,20 @@ mod tests {
         assert_eq!(parse_bit_rate("100 mbps"), Some(100_000_000.0));
         for wrong in ["40GBps", "40G", "Gbps", "40Xbps", "1,5Gbps", "infbps"] {
             assert_eq!(parse_bit_rate(wrong), None, "{wrong}");
+        }
+    }
+
+    #[test]
+    fn rate_in_a_header_counts_or_is_refused() {
+        use crate::input::{Column, Diagnostics, Source, read_table};
+
+        for (unit, expected) in [("Gbit/s", Some(5e9)), ("peak", Some(5.0)), ("GB/s", None), ("Mbit", None)] {
+            let (source, mut amount) = (Source::new("t.csv", format!("prefix,demand ({unit})\n::1,5")), None);
+            let columns = [Column::PREFIX, Column::required("demand", &[])];
+            read_table(&source, &columns, &mut Diagnostics::default(), |[_, cell], _| {
+                LoadUnit::BitsPerSecond.read(&cell, 0.0..=1e15).map(|read| amount = Some(read))
+            });
+            assert_eq!(amount, expected, "{unit}");
         }
     }
 

@@ -44,7 +44,7 @@ pub fn read_demand(
         let range = 0.0..=MAX_CAPACITY;
         // Plain capacities may count bits too. A unit in the header is then taken to be theirs.
         let rate = parse_bit_rate(amount.text()).filter(|it| config.load_unit == LoadUnit::Plain && range.contains(it));
-        let demand = rate.map_or_else(|| amount.number(range, |unit| config.load_unit.scale_of(unit)), Ok)?;
+        let demand = rate.map_or_else(|| config.load_unit.read(&amount, range), Ok)?;
         let name = class.filled().map_or(DEFAULT_CLASS, |class| class.text());
         if candidate.is_none_or(|candidate| candidate.class_named(name).is_err()) {
             config.class_named(name).map_err(|error| class.invalid(error))?;

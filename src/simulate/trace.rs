@@ -103,7 +103,7 @@ fn read_points(source: &Arc<Source>, unit: LoadUnit, diagnostics: &mut Diagnosti
             }
             _ => {}
         }
-        *points.entry(time.seconds()).or_default() += demand.number(0.0..=MAX_DEMAND, |name| unit.scale_of(name))?;
+        *points.entry(time.seconds()).or_default() += unit.read(&demand, 0.0..=MAX_DEMAND)?;
         Ok(())
     });
     if let Some(span) = fraction.filter(|_| may_be_days) {

@@ -16,7 +16,6 @@ pub struct Cell<'a> {
     pub(super) text: &'a str,
     pub(super) place: Range<usize>,
     pub(super) column: &'a Column,
-    /// What the header has in brackets after the column's name.
     pub(super) header_unit: &'a str,
     pub(super) source: &'a Arc<Source>,
     pub(super) layout: &'a Layout,
@@ -49,6 +48,21 @@ impl<'a> Cell<'a> {
         range: RangeInclusive<f64>,
         scale_of: impl Fn(&str) -> Option<f64>,
     ) -> Result<f64, Diagnostic> {
+        self.read_number(range, scale_of, false)
+    }
+
+    /// What the header has in brackets after the column's name.
+    pub fn header_unit(&self) -> &'a str {
+        self.header_unit
+    }
+
+    /// A column `is_small` if its numbers seldom reach a thousand.
+    fn read_number(
+        &self,
+        range: RangeInclusive<f64>,
+        scale_of: impl Fn(&str) -> Option<f64>,
+        is_small: bool,
+    ) -> Result<f64, Diagnostic> {
         let (digits, unit) = split_unit(self.text);
         let reading = self.layout.marks.read(digits).ok_or_else(|| self.invalid("expected a number"))?;
         let scale = match unit {
@@ -58,7 +72,7 @@ impl<'a> Cell<'a> {
         let number = match reading {
             Reading::Sure(number) => number,
             Reading::Doubtful { decimal, .. } if !range.contains(&(decimal * 1000.0 * scale)) => decimal,
-            Reading::Doubtful { decimal, is_likely: true, .. } => {
+            Reading::Doubtful { decimal, is_likely, .. } if is_likely || is_small && scale >= 1.0 => {
                 self.layout.first_assumption.get_or_init(|| self.place.clone());
                 decimal
             }
@@ -73,9 +87,9 @@ impl<'a> Cell<'a> {
         Some(number * scale).filter(|number| range.contains(number)).ok_or_else(|| self.invalid(bounds()))
     }
 
-    /// A number of milliseconds, unless it has another unit.
+    /// A round trip in milliseconds, unless it has another unit. Here `min` is a minimum, as in ping's summary.
     pub fn milliseconds(&self, range: RangeInclusive<f64>) -> Result<f64, Diagnostic> {
-        self.number(range, time::milliseconds_in)
+        self.read_number(range, |unit| time::milliseconds_in(unit).filter(|&length| length <= 1000.0), true)
     }
 
     pub fn time(&self) -> Result<Time, Diagnostic> {

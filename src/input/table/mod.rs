@@ -70,8 +70,9 @@ fn read_rows<const N: usize>(
     for _ in 0..layout.skipped {
         next(&mut record, usize::MAX)?;
     }
-    // A header says which cell is the last; without one, a comment may follow any.
-    let comments_from = if layout.header.is_some() { layout.width - 1 } else { 0 };
+    // Up to the last column that is ignored, a `#` may be a part of a note.
+    let ignored = (0..layout.width - 1).rfind(|&position| !layout.positions.contains(&Some(position)));
+    let comments_from = ignored.map_or(0, |position| position + 1);
     let units: [&str; N] = std::array::from_fn(|column| layout.unit(column));
     let (mut has_rows, mut bad_rows) = (false, 0);
     while next(&mut record, comments_from)? {
@@ -101,9 +102,15 @@ fn read_rows<const N: usize>(
 
 /// An unquoted `1,234` between commas makes two cells, and so a row that is too wide.
 fn check_width(record: &Record, layout: &Layout, source: &Arc<Source>) -> Result<(), Diagnostic> {
-    let is_split = |(whole, rest): (&str, &str)| whole.parse::<i64>().is_ok() && rest.parse::<f64>().is_ok();
+    let is_wide = record.width() > layout.width;
+    // If the surplus cell is empty, it is a stray comma unless the numbers look like thousands.
+    let is_split = |(whole, rest): (&str, &str)| {
+        whole.parse::<i64>().is_ok()
+            && rest.parse::<f64>().is_ok()
+            && (is_wide || rest.find('.').unwrap_or(rest.len()) == 3)
+    };
     if layout.separator == b','
-        && (record.width() > layout.width || record.length() > layout.length)
+        && (is_wide || record.length() > layout.length)
         && record.cells().zip(record.cells().skip(1)).any(is_split)
     {
         let error = Diagnostic::error(format!("this row has {} cells for {} columns", record.length(), layout.width));

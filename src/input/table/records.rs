@@ -177,7 +177,8 @@ fn is_blank(character: char) -> bool {
 }
 
 fn is_comment(text: &str) -> bool {
-    let is_error =
-        |rest: &str, error: &str| rest.strip_prefix(error).is_some_and(|it| !it.starts_with(char::is_alphabetic));
+    let is_error = |rest: &str, error: &str| {
+        rest.strip_prefix(error).is_some_and(|it| !it.trim_start_matches(' ').starts_with(char::is_alphanumeric))
+    };
     text.strip_prefix('#').is_some_and(|rest| !FORMULA_ERRORS.into_iter().any(|error| is_error(rest, error)))
 }

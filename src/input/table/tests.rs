@@ -34,6 +34,7 @@ fn saved_files_read_like_the_clean_one() {
         "Demand, by network; March\nprefix;demand;class;\n10.0.0.0/8;1,5;web;\nprefix;demand;class;\n2001:db8::/32;2000;;",
         "\u{200e}10.0.0.0/8\u{a0},\u{a0}\"1.5\",web\u{200b}\n2001:db8::/32,2\u{202f}000\n",
         "prefix,demand [k],class\n10.0.0.0/8,150 %,web,\n2001:db8::/32,2,,\n",
+        "prefix,demand,class\n#NV office\n10.0.0.0/8,1.5,web\n2001:db8::/32,2000 # peak\n",
         "prefix,demand %,class\n10.0.0.0/8,150,web\n2001:db8::/32,2k\n",
     ] {
         assert_eq!(read(text), (vec!["10.0.0.0/8 1.5 web".into(), "2001:db8::/32 2000 ".into()], "".into()), "{text}");
@@ -62,6 +63,25 @@ fn mark_is_decimal_where_thousands_would_be_out_of_range() {
         cell.number(-90.0..=90.0, |_| Some(1.0)).map(|number| numbers.push(number))
     });
     assert_eq!((numbers, diagnostics.to_string()), (vec![48.137, -23.551], String::new()));
+}
+
+#[test]
+fn round_trips_may_be_written_as_ping_prints_them() {
+    for (text, warnings) in [("prefix,demand (min)\n::1,12.345", 0), ("::1;12.345", 1)] {
+        let (mut numbers, mut diagnostics) = (Vec::new(), Diagnostics::default());
+        read_table(&Source::new("t.csv", text), &COLUMNS, &mut diagnostics, |[_, cell, _], _| {
+            cell.milliseconds(0.0..=60_000.0).map(|number| numbers.push(number))
+        });
+        assert_eq!((numbers, diagnostics.warnings()), (vec![12.345], warnings), "{text}\n{diagnostics}");
+    }
+}
+
+#[test]
+fn stray_comma_after_small_numbers_is_no_split() {
+    assert_eq!(
+        read("prefix,demand,class\n::1,12,0,\n::2,12,0"),
+        (vec!["::1 12 0".into(), "::2 12 0".into()], "".into())
+    );
 }
 
 #[test]
