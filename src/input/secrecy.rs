@@ -40,18 +40,20 @@ fn hide(text: &str, find: impl Fn(&str) -> Vec<Range<usize>>) -> String {
     text.split_inclusive('\n').map(hide_in).collect()
 }
 
-/// Up to the last `@`, as a password that is not escaped may hold anything.
+/// Up to the last `@` before any comment, as a password that is not escaped may hold anything.
 fn login(line: &str) -> Option<Range<usize>> {
     let start = line.find("://")? + "://".len();
-    Some(start..start + line[start..].rfind('@')?)
+    let comment = [" #", " ;"].into_iter().filter_map(|mark| line[start..].find(mark)).min();
+    Some(start..start + line[start..comment.map_or(line.len(), |at| start + at)].rfind('@')?)
 }
 
-/// One that a slash follows is a folder, such as a container's volume.
+/// One that a slash follows is a folder, such as a container's volume. One before `.x` names a file or a host.
 fn hexadecimal_words(line: &str) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     line.as_bytes().chunk_by(|one, next| one.is_ascii_hexdigit() == next.is_ascii_hexdigit()).filter_map(move |run| {
         end += run.len();
-        let is_secret = run.len() >= LEAST_DIGITS && run[0].is_ascii_hexdigit() && !line[end..].starts_with('/');
+        let is_name = matches!(line.as_bytes()[end..], [b'/', ..] | [b'.', b'a'..=b'z', ..]);
+        let is_secret = run.len() >= LEAST_DIGITS && run[0].is_ascii_hexdigit() && !is_name;
         is_secret.then(|| end - run.len()..end)
     })
 }
@@ -98,7 +100,8 @@ mod tests {
     #[test]
     fn lines_without_a_secret_are_shown_whole() {
         let volume = format!("file = '/volumes/{GENERATED}/a'");
-        for line in ["key_file = 'key.pem'", "@ TXT \"https://a.example\"", "token =", &volume] {
+        let (host, remark) = (format!("{GENERATED}.cdn.example. A"), "nats = 'nats://a:4x' # ask ops@a.example");
+        for line in ["key_file = 'key.pem'", "@ TXT \"https://a.example\"", "token =", &volume, &host, remark] {
             assert!(shown("wrong", line).contains(&format!("| {line}\n")), "{line}");
         }
     }
