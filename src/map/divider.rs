@@ -161,7 +161,7 @@ impl<'a, 'config> Divider<'a, 'config> {
         let listed_place = &geo.places[listed as usize];
         let row = overlay.row.map(|row| &rows[row as usize]).filter(|row| {
             // A geofeed that only confirms the country leaves the database's finer place standing.
-            let is_country_alone = row.place.country.is_some() && row.place.region.is_none();
+            let is_country_alone = row.place.country.is_some() && row.place.region.is_none() && !row.has_city;
             !(row.geofeed.is_some() && is_country_alone && row.place.country == listed_place.country)
         });
         let (place, origin) = match row {
@@ -246,7 +246,8 @@ impl<'a, 'config> Divider<'a, 'config> {
 }
 
 impl Kind {
-    /// In names rather than positions, so that it holds in another config.
+    /// In names rather than positions, so that it holds in another config. Only a geofeed goes by its place in the
+    /// list, as its path may differ between nodes.
     fn spell(&self, cell: Cell, config: &Config) -> String {
         if self.is_private {
             return "private".to_owned();

@@ -19,6 +19,7 @@ impl Map {
             asn: None,
             origin: Origin::BuiltIn,
             geofeed: None,
+            has_city: false,
         };
         Self::unmeasured(Arc::new(Base::of_places(config, places.into_iter().map(row).collect())))
     }

@@ -114,13 +114,14 @@ impl RowReader {
                     if place.location.is_none() && source.is_doubtful(city.text()) {
                         misread_city.get_or_insert_with(|| city.span());
                     }
-                    let place = gazetteer::complete(place);
+                    let (has_city, place) = (place.location.is_some(), gazetteer::complete(place));
                     self.rows.push(Row {
                         prefix: block,
                         place,
                         asn: None,
                         origin: origin.clone(),
                         geofeed: Some(position),
+                        has_city,
                     });
                 }
                 Err((cell, column)) => {
@@ -166,7 +167,14 @@ impl RowReader {
             let asn = asn.filled().map(number).transpose()?;
             listed.push((prefix, line, cell.offset() as u32, cell.text().len() as u32));
             let origin = Origin::NetworksFile { path: Arc::clone(&path), line };
-            self.rows.push(Row { prefix, place: gazetteer::complete(place), asn, origin, geofeed: None });
+            self.rows.push(Row {
+                prefix,
+                place: gazetteer::complete(place),
+                asn,
+                origin,
+                geofeed: None,
+                has_city: false,
+            });
             Ok(())
         });
         warn_of_repeats(source, listed, diagnostics);

@@ -38,6 +38,8 @@ pub struct Row {
     pub origin: Origin,
     /// The position of its file in `MapFiles::geofeeds`.
     pub geofeed: Option<u32>,
+    /// Whether it names a city that is known.
+    pub has_city: bool,
 }
 
 /// In rising order of prefix, each once.

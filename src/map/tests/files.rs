@@ -49,6 +49,16 @@ fn geofeed_uses_the_city_then_the_region() {
 }
 
 #[test]
+fn geofeed_that_confirms_the_country_moves_a_prefix_only_by_a_city() {
+    for (city, first) in [("Osaka", 135.5), ("", 139.7)] {
+        let feed = format!("203.0.113.0/25,JP,,{city}");
+        let loaded = load("[map]\ngeo = 'small.mmdb'\ngeofeeds = ['f.csv']", &[("f.csv", feed.as_bytes())]);
+        let longitude = loaded.network("203.0.113.1").place.location.unwrap().longitude;
+        assert!((longitude - first).abs() < 0.5, "{city}: {longitude}");
+    }
+}
+
+#[test]
 fn bad_geofeed_row_is_skipped_with_a_warning() {
     let loaded = load_table("geofeeds", "1.0.0.0/24,JP\n1.0.1.0/33,JP\n1.0.2.0/24,Japan");
     loaded.says(0, &["its prefix is invalid", "t.csv:2:1", "its country is invalid", "t.csv:3:12"]);
