@@ -15,7 +15,7 @@ use crate::input::{Diagnostic, Diagnostics};
 const MAX_ENTRIES: usize = 10 * MAX_ZONES;
 
 /// What editors, package managers and name servers leave beside a zone file, and the usual endings of included parts.
-const SKIPPED_ENDINGS: [&str; 23] = [
+const SKIPPED_ENDINGS: [&str; 29] = [
     "bak",
     "backup",
     "old",
@@ -39,6 +39,12 @@ const SKIPPED_ENDINGS: [&str; 23] = [
     "include",
     "dpkg-old",
     "dpkg-dist",
+    "dpkg-new",
+    "dpkg-tmp",
+    "rpmorig",
+    "ucf-dist",
+    "ucf-new",
+    "ucf-old",
 ];
 const SKIPPED_NAMES: [&str; 5] = ["readme", "readme.md", "license", "makefile", "thumbs.db"];
 
@@ -131,6 +137,7 @@ fn origin_in(file_name: &str) -> Option<&str> {
     let is_skipped = file_name.starts_with(['.', '#', '~'])
         || file_name.starts_with("dsset-")
         || file_name.ends_with('~')
+        || file_name.ends_with(".zone.new")
         || SKIPPED_NAMES.contains(&file_name)
         || file_name.rsplit_once('.').is_some_and(|(_, ending)| SKIPPED_ENDINGS.contains(&ending));
     let marked = file_name.strip_suffix(".zone").or(file_name.strip_suffix(".db")).or(file_name.strip_prefix("db."));

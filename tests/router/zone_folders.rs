@@ -30,7 +30,17 @@ fn each_way_to_name_a_file_gives_its_zone() {
 fn backups_and_included_parts_are_skipped() {
     let whole = format!("{ZONE}$INCLUDE mail.zone");
     let mut files = vec![("a.example", &*whole), ("mail.zone", "@ MX 0 ."), ("b.example", "$INCLUDE a.example")];
-    let litter = ["a.example~", ".a.example.swp", "#a.example#", "a.example.bak", "db.a.example.jnl", "README", "x/y"];
+    let litter = [
+        "a.example~",
+        ".a.example.swp",
+        "#a.example#",
+        "a.example.bak",
+        "db.a.example.jnl",
+        "README",
+        "x/y",
+        "a.example.dpkg-new",
+        "a.example.zone.new",
+    ];
     files.extend(litter.map(|name| (name, "junk")));
     assert_eq!(folder(&files, "").run(&["check"]).success(), "usher.toml is valid: 2 zones, 8 records\n");
 }
