@@ -54,7 +54,9 @@ function offerDrain(target) {
 function offerUndrain(target) {
   confirm.disabled = false;
   open("Undrain", target, () => send("DELETE", pathOf(target)));
-  show(output, empty(`Traffic will return to ${target}, as far as it is healthy and not drained otherwise.`));
+  const effect = `Traffic will return to ${target}, as far as it is healthy and not drained otherwise.`;
+  const reach = `In a fleet this needs NATS, and holds for every node; for one alone, run: usher undrain ${target} --local`;
+  show(output, empty(`${effect} ${reach}`));
 }
 
 /**
