@@ -23,8 +23,8 @@ const SAVE_INTERVAL: Duration = Duration::from_secs(60);
 /// After deriving a map the thread rests this many times as long, so that it takes at most a quarter of a core.
 const REST_FACTOR: u32 = 3;
 
-/// With nothing new, measurements only fade, and this many maps in a lifetime follow that closely.
-const MAPS_PER_LIFETIME: u32 = 100;
+/// With nothing new, measurements only fade, and this many maps until they expire follow that closely.
+const MAPS_PER_EXPIRY: u32 = 100;
 
 /// What the thread shares with the API and the control loop.
 pub(super) struct Learning {
@@ -152,7 +152,7 @@ impl Learning {
             if is_stopping {
                 return;
             }
-            let is_due = derived.elapsed() >= learning.config.map.latency_expiry / MAPS_PER_LIFETIME;
+            let is_due = derived.elapsed() >= learning.config.map.latency_expiry / MAPS_PER_EXPIRY;
             if has_news || (is_due && learning.latest.load().held > 0) {
                 derived = Instant::now();
                 if catch_unwind(AssertUnwindSafe(|| learning.derive())).is_err() {

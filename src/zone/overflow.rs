@@ -13,14 +13,14 @@ use crate::config::{Host, Pattern, Serial, Service};
 use crate::input::{Diagnostic, Diagnostics, Span};
 
 /// A length byte and the longest label (RFC 1035 §2.3.4).
-const MAX_LABEL_BYTES: usize = 64;
+const MAX_WIRE_LABEL_BYTES: usize = 64;
 
 /// `None` if the host needs a serial and has none that fits, which the config rules out.
 pub fn host_name(host: &Host, serial: Option<Serial>) -> Option<WireName> {
     match &host.pattern {
         Pattern::Name(name) => Some(name.into()),
         Pattern::Serial { before, after, parent } => {
-            let mut label = ArrayVec::<u8, MAX_LABEL_BYTES>::from_iter([0]);
+            let mut label = ArrayVec::<u8, MAX_WIRE_LABEL_BYTES>::from_iter([0]);
             write!(label, "{before}{}{after}", serial?.0).ok()?;
             label[0] = (label.len() - 1) as u8;
             WireName::join(&label, &WireName::from(parent))

@@ -9,14 +9,13 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::host;
-use super::machine::{DEFAULT_POOL, parse_address};
+use super::machine::{DEFAULT_POOL, parse_address, parse_prefix};
 use super::map::{MAX_LIST, parse_selector};
 use super::unique::{Seen, unique};
 use crate::config::capacity::{LoadUnit, parse_bit_rate};
 use crate::config::host::Host;
 use crate::config::ids::{CheckId, ClassId, ClusterId, ServerId};
 use crate::config::model::{Cluster, Join, Location, MAX_CLASSES, Match, Origin, Server};
-use crate::config::prefix::Prefix;
 use crate::config::read::{File, Form, Integer, Item, List, Located, Names, Number, Table, Text, Time, parse_name};
 
 /// Wide enough for a weight to be a rate in bits a second, or a share of one.
@@ -114,7 +113,6 @@ pub fn cluster(
 }
 
 fn join(table: &mut Table, check: Option<CheckId>) -> Option<Join> {
-    let parse_prefix = |text: &str| text.parse::<Prefix>().map_err(|error| error.to_string());
     let prefixes = table.optional("join", List(Text(parse_prefix), 1..=MAX_JOIN_TERMS));
     let pools = table.optional("join_pools", List(Text(parse_name), 1..=MAX_JOIN_TERMS));
     let expiry = table.optional("join_expiry", Time(Duration::from_secs(1)..=Duration::from_hours(24)));

@@ -5,9 +5,9 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::domain::parse_domain;
+use super::machine::parse_prefix;
 use super::rate_limit::rate_limit;
 use super::unique::Seen;
-use crate::config::Prefix;
 use crate::config::model::{Dns, Encrypted, Http, IdentityFiles, Tcp};
 use crate::config::read::{File, Flag, Integer, Item, List, Located, Table, Text, Time};
 
@@ -51,7 +51,7 @@ pub fn dns(table: &mut Table) -> Option<Dns> {
         follow_steered_cname: table.optional("follow_steered_cname", Flag).unwrap_or(true),
         signature_cache: table.optional("signature_cache", Integer(SIGNATURES)).unwrap_or(500_000),
         signing_budget: table.optional("signing_budget", Integer(1..=MAX_SIGNING_BUDGET)).unwrap_or(2000),
-        proxies: table.optional("proxy_protocol_from", List(Text(parse_proxy), 0..=MAX_PROXIES)).unwrap_or_default(),
+        proxies: table.optional("proxy_protocol_from", List(Text(parse_prefix), 0..=MAX_PROXIES)).unwrap_or_default(),
         encrypted: table.section("encrypted", encrypted).flatten(),
         tcp: table.section("tcp", |table| limits(table, 4096, 256))?,
     })
@@ -83,19 +83,22 @@ fn encrypted(table: &mut Table) -> Option<Encrypted> {
         distinct.map(|(address, _)| address).collect()
     });
     let is_on = !(tls.is_empty() && https.is_empty() && quic.is_empty());
-    let [certificate, key] = ["certificate_file", "key_file"]
-        .map(|key| if is_on { table.required(key, File) } else { table.optional(key, File) });
+    let identity = identity_files(table, is_on);
     let limits = limits(table, 1024, 64);
-    let identity = IdentityFiles { certificate: certificate?, key: key? };
+    let identity = identity?;
     is_on.then_some(Encrypted { tls, https, quic, identity, limits })
 }
 
+const IDENTITY_KEYS: [&str; 2] = ["certificate_file", "key_file"];
+
 /// A certificate and its key: both or neither.
 pub fn identity(table: &mut Table) -> Option<IdentityFiles> {
-    let keys = ["certificate_file", "key_file"];
-    let is_encrypted = keys.iter().any(|key| table.item(key).is_some());
+    identity_files(table, IDENTITY_KEYS.iter().any(|key| table.item(key).is_some()))
+}
+
+fn identity_files(table: &mut Table, is_required: bool) -> Option<IdentityFiles> {
     let [certificate, key] =
-        keys.map(|key| if is_encrypted { table.required(key, File) } else { table.optional(key, File) });
+        IDENTITY_KEYS.map(|key| if is_required { table.required(key, File) } else { table.optional(key, File) });
     certificate.zip(key).map(|(certificate, key)| IdentityFiles { certificate, key })
 }
 
@@ -128,10 +131,6 @@ fn parse_host(text: &str) -> Result<String, String> {
     let name = parse_domain(text).ok().filter(|name| !name.is_root() && !text.contains('/'));
     let help = r#"expected a name such as "usher.example.com", without a scheme, a port or a wildcard"#;
     Ok(name.ok_or(help)?.to_ascii().trim_end_matches('.').to_owned())
-}
-
-pub fn parse_proxy(text: &str) -> Result<Prefix, String> {
-    text.parse::<Prefix>().map_err(|error| error.to_string())
 }
 
 fn parse_nsid(text: &str) -> Result<String, String> {

@@ -1,6 +1,8 @@
-//! What a server and a host have in common.
+//! Addresses of machines, and what else a server and a host have in common.
 
 use std::net::{IpAddr, Ipv4Addr};
+
+use crate::config::prefix::Prefix;
 
 pub const DEFAULT_POOL: &str = "default";
 
@@ -12,4 +14,8 @@ pub fn parse_address(text: &str) -> Result<IpAddr, String> {
         return Err(format!("{address} is not the address of one machine"));
     }
     Ok(address)
+}
+
+pub fn parse_prefix(text: &str) -> Result<Prefix, String> {
+    text.parse::<Prefix>().map_err(|error| error.to_string())
 }

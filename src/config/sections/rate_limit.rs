@@ -1,7 +1,7 @@
 //! The keys of `[dns]` that limit replies.
 
+use super::machine::parse_prefix;
 use crate::config::model::RateLimit;
-use crate::config::prefix::Prefix;
 use crate::config::read::{Integer, List, Table, Text};
 
 /// More than several cores can send.
@@ -15,7 +15,6 @@ const MAX_EXEMPT: usize = 100_000;
 pub fn rate_limit(table: &mut Table) -> Option<RateLimit> {
     let replies_per_second = table.optional("rate_limit", Integer(0..=MAX_REPLIES_PER_SECOND)).unwrap_or(0);
     let slip = table.optional("rate_limit_slip", Integer(0..=MAX_SLIP)).unwrap_or(2);
-    let prefix = Text(|text| text.parse::<Prefix>().map_err(|error| error.to_string()));
-    let exempt = table.optional("rate_limit_exempt", List(prefix, 0..=MAX_EXEMPT)).unwrap_or_default();
+    let exempt = table.optional("rate_limit_exempt", List(Text(parse_prefix), 0..=MAX_EXEMPT)).unwrap_or_default();
     (replies_per_second > 0).then_some(RateLimit { replies_per_second, slip, exempt })
 }

@@ -5,7 +5,8 @@ use std::num::NonZeroU16;
 use serde_json::{Value, json};
 
 use super::domain::parse_domain;
-use super::listeners::{MAX_PROXIES, addresses, parse_proxy};
+use super::listeners::{MAX_PROXIES, addresses};
+use super::machine::parse_prefix;
 use super::unique::Seen;
 use crate::config::read::{Form, Integer, Item, List, Located, Table, Text, Word};
 use crate::config::redirect::{HashedPart, Redirect, Redirecting, UrlTemplate};
@@ -28,7 +29,7 @@ pub fn redirect(table: &mut Table) -> Redirect {
     Redirect {
         aliases: aliases.into_iter().flatten().collect(),
         listen: addresses(table, 0..=MAX_LISTENERS).unwrap_or_default(),
-        proxies: table.optional("forwarded_for_from", List(Text(parse_proxy), 0..=MAX_PROXIES)).unwrap_or_default(),
+        proxies: table.optional("forwarded_for_from", List(Text(parse_prefix), 0..=MAX_PROXIES)).unwrap_or_default(),
     }
 }
 

@@ -17,7 +17,7 @@ const SMOOTHING: Duration = Duration::from_secs(60);
 /// They also lose weight to each new sample, so that an agent that posts often is followed sooner.
 const KEPT_BY_EACH_SAMPLE: f64 = 0.8;
 
-/// A measurement counts in full for this share of its lifetime, and then fades evenly.
+/// A measurement counts in full for this share of its expiry, and then fades evenly.
 const FRESH_SHARE: f64 = 0.25;
 
 /// A cluster stops measuring the clients that have left it. While others still measure them, its last word ages
@@ -30,7 +30,7 @@ pub struct RoundTrips {
     pairs: BTreeMap<Prefix, Vec<Pair>>,
     count: usize,
     capacity: usize,
-    lifetime: Duration,
+    expiry: Duration,
     evicted: u64,
 }
 
@@ -64,20 +64,20 @@ pub struct Record {
 }
 
 impl RoundTrips {
-    pub fn new(lifetime: Duration) -> Self {
-        Self::with_capacity(lifetime, CAPACITY)
+    pub fn new(expiry: Duration) -> Self {
+        Self::with_capacity(expiry, CAPACITY)
     }
 
-    pub(in crate::map) fn with_capacity(lifetime: Duration, capacity: usize) -> Self {
-        Self { pairs: BTreeMap::new(), count: 0, capacity, lifetime, evicted: 0 }
+    pub(in crate::map) fn with_capacity(expiry: Duration, capacity: usize) -> Self {
+        Self { pairs: BTreeMap::new(), count: 0, capacity, expiry, evicted: 0 }
     }
 
     /// A copy for another config, without the clusters that are gone. Both number theirs by name, so the order holds.
-    pub fn renumbered(&self, ids: &Renumbering, lifetime: Duration) -> Self {
+    pub fn renumbered(&self, ids: &Renumbering, expiry: Duration) -> Self {
         let follow = |pair: &Pair| Some(Pair { cluster: ids.cluster(pair.cluster)?, ..*pair });
         let pairs = self.pairs.iter().map(|(&prefix, pairs)| (prefix, Vec::from_iter(pairs.iter().filter_map(follow))));
         let pairs: BTreeMap<_, _> = pairs.filter(|(_, pairs)| !pairs.is_empty()).collect();
-        Self { count: pairs.values().map(Vec::len).sum(), pairs, lifetime, ..*self }
+        Self { count: pairs.values().map(Vec::len).sum(), pairs, expiry, ..*self }
     }
 
     pub fn record(&mut self, Sample { prefix, cluster, measurement, weight }: Sample, now: Duration) {
@@ -103,11 +103,11 @@ impl RoundTrips {
 
     /// Drops the measurements that no longer count.
     pub fn expire(&mut self, now: Duration) {
-        let lifetime = self.lifetime;
+        let expiry = self.expiry;
         self.count = 0;
         self.pairs.retain(|_, pairs| {
             let latest = latest(pairs);
-            pairs.retain(|pair| pair.trust(latest, lifetime, now) > 0.0);
+            pairs.retain(|pair| pair.trust(latest, expiry, now) > 0.0);
             self.count += pairs.len();
             !pairs.is_empty()
         });
@@ -132,7 +132,7 @@ impl RoundTrips {
         let mut found = BTreeMap::new();
         let prefixes = (0..=128).map_while(|length| Prefix::new(address, length).ok());
         for (&prefix, pairs) in prefixes.filter_map(|prefix| self.pairs.get_key_value(&prefix)) {
-            let trusted = pairs.iter().map(|pair| (pair.record(prefix), pair.trust(latest(pairs), self.lifetime, now)));
+            let trusted = pairs.iter().map(|pair| (pair.record(prefix), pair.trust(latest(pairs), self.expiry, now)));
             found.extend(trusted.filter(|&(_, trust)| trust > 0.0).map(|it| (it.0.cluster, it)));
         }
         found.into_values().collect()
@@ -145,9 +145,9 @@ impl RoundTrips {
             let readings = pairs.iter().map(|pair| Reading {
                 cluster: pair.cluster,
                 measurement: pair.smoothed,
-                trust: pair.trust(latest, self.lifetime, now),
+                trust: pair.trust(latest, self.expiry, now),
             });
-            (prefix, readings.filter(|reading| reading.trust > 0.0).collect(), activity(pairs, self.lifetime, now))
+            (prefix, readings.filter(|reading| reading.trust > 0.0).collect(), activity(pairs, self.expiry, now))
         })
     }
 
@@ -156,7 +156,7 @@ impl RoundTrips {
     fn evict(&mut self, now: Duration) {
         let mut by_cluster = BTreeMap::<_, Vec<_>>::new();
         for (&prefix, pairs) in &self.pairs {
-            let activity = activity(pairs, self.lifetime, now);
+            let activity = activity(pairs, self.expiry, now);
             pairs.iter().for_each(|pair| by_cluster.entry(pair.cluster).or_default().push((activity, prefix)));
         }
         let mut smallest_first = Vec::from_iter(by_cluster);
@@ -185,9 +185,9 @@ impl RoundTrips {
 
 impl Pair {
     /// `latest` is when any cluster last measured the prefix.
-    fn trust(&self, latest: Duration, lifetime: Duration, now: Duration) -> f64 {
+    fn trust(&self, latest: Duration, expiry: Duration, now: Duration) -> f64 {
         let age = now.saturating_sub(latest).max(now.saturating_sub(self.at) / HOLD);
-        ((1.0 - age.div_duration_f64(lifetime)) / (1.0 - FRESH_SHARE)).clamp(0.0, 1.0)
+        ((1.0 - age.div_duration_f64(expiry)) / (1.0 - FRESH_SHARE)).clamp(0.0, 1.0)
     }
 
     fn record(&self, prefix: Prefix) -> Record {
@@ -201,7 +201,7 @@ fn latest(pairs: &[Pair]) -> Duration {
 }
 
 /// Recent samples stand for recent clients.
-fn activity(pairs: &[Pair], lifetime: Duration, now: Duration) -> f64 {
-    let left = |pair: &Pair| (1.0 - now.saturating_sub(pair.at).div_duration_f64(lifetime)).max(0.0);
+fn activity(pairs: &[Pair], expiry: Duration, now: Duration) -> f64 {
+    let left = |pair: &Pair| (1.0 - now.saturating_sub(pair.at).div_duration_f64(expiry)).max(0.0);
     pairs.iter().map(|pair| f64::from(pair.weight) * left(pair)).sum()
 }

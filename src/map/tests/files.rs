@@ -50,11 +50,11 @@ fn geofeed_uses_the_city_then_the_region() {
 
 #[test]
 fn geofeed_that_confirms_the_country_moves_a_prefix_only_by_a_city() {
-    for (city, first) in [("Osaka", 135.5), ("", 139.7)] {
+    for (city, origin) in [("Osaka", "f.csv"), ("", "small.mmdb")] {
         let feed = format!("203.0.113.0/25,JP,,{city}");
         let loaded = load("[map]\ngeo = 'small.mmdb'\ngeofeeds = ['f.csv']", &[("f.csv", feed.as_bytes())]);
-        let longitude = loaded.network("203.0.113.1").place.location.unwrap().longitude;
-        assert!((longitude - first).abs() < 0.5, "{city}: {longitude}");
+        let found = loaded.network("203.0.113.1").origin.to_string();
+        assert!(found.contains(origin), "{city}: {found}");
     }
 }
 

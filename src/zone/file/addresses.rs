@@ -4,7 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use super::Fault;
 use super::lexer::Fields;
-use super::presentation::{WireName, mnemonic, name, number};
+use super::presentation::{WrittenName, mnemonic, name, number};
 
 // IANA's address families.
 const FAMILY_IPV4: u8 = 1;
@@ -62,7 +62,7 @@ pub fn check_prefixes(mut rest: &[u8]) -> Result<(), &'static str> {
 }
 
 /// Reads `type algorithm gateway` (RFC 4025 §3.1).
-pub fn encode_gateway(fields: &mut Fields, origin: &WireName, out: &mut Vec<u8>) -> Result<(), Fault> {
+pub fn encode_gateway(fields: &mut Fields, origin: &WrittenName, out: &mut Vec<u8>) -> Result<(), Fault> {
     let kind = fields.parse("a gateway type from 0 to 3", |text| number(text).filter(|kind| *kind <= NAMED_GATEWAY))?;
     out.extend([kind, fields.parse("an algorithm from 0 to 255", number)?]);
     match kind {

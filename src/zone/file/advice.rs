@@ -5,17 +5,14 @@ use std::net::IpAddr;
 use super::lexer::Fields;
 use crate::input::Diagnostic;
 use crate::zone::RecordType;
+use crate::zone::rrset::host;
 
 const HOST_NAME: &str = "some clients accept only letters, digits and inner hyphens";
 
 /// The first doubt about a record whose `data` is valid, and was `written` as these fields.
 pub fn doubt(owner: &[u8], record_type: RecordType, data: &[u8], written: &Fields) -> Option<Diagnostic> {
-    let host = match record_type {
-        RecordType::NS => Some(data),
-        RecordType::MX => data.get(size_of::<u16>()..),
-        RecordType::SRV => data.get(3 * size_of::<u16>()..),
-        _ => None,
-    };
+    let is_binding = matches!(record_type, RecordType::SVCB | RecordType::HTTPS);
+    let host = host(record_type, owner, data).filter(|_| !is_binding);
     let names_host = matches!(record_type, RecordType::A | RecordType::AAAA | RecordType::MX);
     let (message, help) = if labels(owner).any(|label| !label.is_ascii()) {
         ("the owner is not ASCII, so clients will not ask for it", "write its xn-- form")

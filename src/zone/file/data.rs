@@ -7,7 +7,7 @@ use data_encoding::{BASE32_DNSSEC, BASE64, Encoding, HEXUPPER_PERMISSIVE};
 use super::layout::{Field, layout};
 use super::lexer::Fields;
 use super::presentation::{
-    SECONDS, WireName, decode, mnemonic, name, number, seconds, starts_with_digit, timestamp, unescape, with_length,
+    SECONDS, WrittenName, decode, mnemonic, name, number, seconds, starts_with_digit, timestamp, unescape, with_length,
 };
 use super::{Fault, addresses, location, service_binding, wire};
 use crate::zone::RecordType;
@@ -24,7 +24,12 @@ pub struct Encoder {
 
 impl Encoder {
     /// Reads all that is left of `fields`.
-    pub fn encode(&mut self, record_type: RecordType, fields: &mut Fields, origin: &WireName) -> Result<&[u8], Fault> {
+    pub fn encode(
+        &mut self,
+        record_type: RecordType,
+        fields: &mut Fields,
+        origin: &WrittenName,
+    ) -> Result<&[u8], Fault> {
         self.out.clear();
         let whole = fields.remainder();
         if take_generic_mark(fields) {
@@ -53,7 +58,7 @@ impl Encoder {
         }
     }
 
-    fn field(&mut self, field: Field, fields: &mut Fields, origin: &WireName) -> Result<(), Fault> {
+    fn field(&mut self, field: Field, fields: &mut Fields, origin: &WrittenName) -> Result<(), Fault> {
         let out = &mut self.out;
         match field {
             Field::U8 => out.push(fields.parse("a number from 0 to 255", number)?),

@@ -8,26 +8,25 @@ use arrayvec::{ArrayString, ArrayVec};
 use data_encoding::Encoding;
 
 use super::Fault;
+use crate::zone::name::MAX_NAME_LENGTH;
 
 /// RFC 1035 §2.3.4.
 pub const MAX_LABEL: usize = 63;
-/// RFC 1035 §2.3.4.
-pub const MAX_NAME: usize = 255;
 
-/// An absolute name in wire format.
-pub type WireName = ArrayVec<u8, MAX_NAME>;
+/// An absolute name in wire format, in the letter case in which it was written.
+pub type WrittenName = ArrayVec<u8, MAX_NAME_LENGTH>;
 
 /// Reads a name, which is relative to `origin` unless it ends in a dot.
-pub fn name(text: &str, origin: &WireName) -> Result<WireName, Fault> {
+pub fn name(text: &str, origin: &WrittenName) -> Result<WrittenName, Fault> {
     const TOO_LONG: &str = "a name is at most 255 bytes long, with its origin";
     const EMPTY_LABEL: &str = "a name cannot have an empty label";
     match text {
         "" => return Err(EMPTY_LABEL.into()),
         "@" => return Ok(origin.clone()),
-        "." => return Ok(WireName::from_iter([0])),
+        "." => return Ok(WrittenName::from_iter([0])),
         _ => {}
     }
-    let mut wire = WireName::from_iter([0]);
+    let mut wire = WrittenName::from_iter([0]);
     let mut length_at = 0;
     let mut rest = text.as_bytes();
     while let Some(&written) = rest.first() {

@@ -10,7 +10,7 @@ use super::data::Encoder;
 use super::generate::{self, Template};
 use super::header::{DefaultTtl, Header};
 use super::lexer::{Entry, Fields, Lexer, Token};
-use super::presentation::{WireName, name, unescape};
+use super::presentation::{WrittenName, name, unescape};
 use super::{Fault, Include, advice};
 use crate::input::{Diagnostic, Diagnostics, Lookalike, ReadError, Source, Span};
 use crate::zone::{Record, RecordType};
@@ -50,7 +50,7 @@ pub struct Reader<'a> {
 struct Scope {
     source: Arc<Source>,
     depth: usize,
-    origin: WireName,
+    origin: WrittenName,
     owner: Owner,
     /// Whether the origin has changed since the last record.
     has_new_origin: bool,
@@ -65,7 +65,7 @@ enum Owner {
     Missing,
     /// Already reported, so the records that inherit it are checked and then dropped.
     Faulty,
-    Known(WireName),
+    Known(WrittenName),
 }
 
 impl<'a> Reader<'a> {
@@ -252,10 +252,10 @@ impl<'a> Reader<'a> {
 
     fn record(
         &mut self,
-        owner: Option<&WireName>,
+        owner: Option<&WrittenName>,
         Header { ttl, record_type }: Header,
         fields: &mut Fields,
-        origin: &WireName,
+        origin: &WrittenName,
         span: Span,
     ) -> Result<(), Fault> {
         let data: Box<[u8]> = match self.encoder.encode(record_type, fields, origin) {
@@ -272,7 +272,7 @@ impl<'a> Reader<'a> {
             Some(ttl) => ttl,
             None => self.default_ttl.inherit(record_type, &data, &span, self.diagnostics)?,
         };
-        self.record_bytes += owner.map_or(0, WireName::len) + data.len();
+        self.record_bytes += owner.map_or(0, WrittenName::len) + data.len();
         self.check_size(1)?;
         if let Some(owner) = owner {
             // Label lengths are below `A`, so they stay as they are.

@@ -1,9 +1,10 @@
 //! Checks that record data is valid wire format for its type, whichever way it was written.
 
 use super::layout::{Field, SHA_1, layout};
-use super::presentation::{MAX_LABEL, MAX_NAME};
+use super::presentation::MAX_LABEL;
 use super::{Fault, addresses, location, service_binding};
 use crate::zone::RecordType;
+use crate::zone::name::MAX_NAME_LENGTH;
 
 const CUT_SHORT: &str = "it ends too soon";
 
@@ -110,7 +111,7 @@ fn name_size(rest: &[u8]) -> Result<usize, &'static str> {
         size += 1 + length;
         if length > MAX_LABEL {
             return Err("a name is compressed, or has a label of more than 63 bytes");
-        } else if size > MAX_NAME {
+        } else if size > MAX_NAME_LENGTH {
             return Err("a name is more than 255 bytes long");
         } else if length == 0 {
             return Ok(size);
