@@ -4,6 +4,7 @@ mod clusters;
 mod process;
 mod services;
 
+use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -161,4 +162,18 @@ pub struct Class {
     pub pool: String,
     /// Present in a home class, which holds the cold serials of that class. Those come after all others.
     pub parent: Option<ClassId>,
+}
+
+/// As in the config. It may never change: the API sends it, and the nodes of a fleet compare digests of it.
+impl fmt::Display for Selector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Prefix(prefix) => write!(f, "{prefix}"),
+            Self::Asn(number) => write!(f, "asn:{number}"),
+            Self::Region { country, region } => write!(f, "region:{}-{region}", country.escape_ascii()),
+            Self::Country(code) => write!(f, "country:{}", code.escape_ascii()),
+            Self::Continent(code) => write!(f, "continent:{}", code.escape_ascii()),
+            Self::Default => f.write_str("default"),
+        }
+    }
 }

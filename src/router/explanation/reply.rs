@@ -9,7 +9,7 @@ use super::cluster::Candidate;
 use super::redirect::Redirect;
 use super::referral::ReferredNode;
 use super::why_not::Finding;
-use crate::config::{Config, Selector};
+use crate::config::Config;
 use crate::map::WinningRule;
 use crate::router::draining::DrainStatus;
 use crate::router::latency::HeldRoundTrip;
@@ -107,15 +107,11 @@ pub struct Answer {
 
 impl Rule {
     pub(super) fn new(WinningRule { matched, position, only }: WinningRule, config: &Config) -> Self {
-        let text = match &matched.selector {
-            Selector::Prefix(prefix) => prefix.to_string(),
-            Selector::Asn(asn) => format!("asn:{asn}"),
-            Selector::Region { country, region } => format!("region:{}-{region}", country.escape_ascii()),
-            Selector::Country(code) => format!("country:{}", code.escape_ascii()),
-            Selector::Continent(code) => format!("continent:{}", code.escape_ascii()),
-            Selector::Default => "default".to_owned(),
-        };
         // The map may be older than the config, in which the rule may have moved to another line.
-        Self { matched: text, at: config.rules[position.0].matches[position.1].span.to_string(), only }
+        Self {
+            matched: matched.selector.to_string(),
+            at: config.rules[position.0].matches[position.1].span.to_string(),
+            only,
+        }
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::config::{Class, Cluster, Config, Selector, Server, Service};
+use crate::config::{Class, Cluster, Config, Server, Service};
 use crate::control::{Drains, Reach};
 use crate::fleet::encode;
 use crate::router::fleet_status::Difference;
@@ -70,7 +70,7 @@ fn names(config: &Config) -> [Vec<&str>; 3] {
 fn terms(config: &Config) -> [u64; 6] {
     let cluster = |it: &Cluster| {
         let limits: Vec<_> = it.class_capacity.iter().map(|(class, limit)| (class.0, limit)).collect();
-        let prefer: Vec<_> = it.prefer.iter().map(|whom| spelled(&whom.selector)).collect();
+        let prefer: Vec<_> = it.prefer.iter().map(|whom| whom.selector.to_string()).collect();
         digest(&(it.capacity, it.capacity_per_weight, limits, prefer, it.max_opened))
     };
     let server = |it: &Server| {
@@ -100,17 +100,6 @@ fn terms(config: &Config) -> [u64; 6] {
         digest(&config.services.iter().map(service).collect::<Vec<_>>()),
         digest(&(config.allocation.target, config.allocation.interval)),
     ]
-}
-
-fn spelled(selector: &Selector) -> String {
-    match selector {
-        Selector::Prefix(prefix) => prefix.to_string(),
-        Selector::Asn(number) => format!("asn:{number}"),
-        Selector::Region { country, region } => format!("region:{}-{region}", country.escape_ascii()),
-        Selector::Country(code) => format!("country:{}", code.escape_ascii()),
-        Selector::Continent(code) => format!("continent:{}", code.escape_ascii()),
-        Selector::Default => "default".to_owned(),
-    }
 }
 
 #[cfg(test)]
